@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from schedules.channels import Channels
     from schedules.planning import plan
     from schedules.problem import Allocation, CommunicationSet, Problem
+    from schedules.rate_table import RateTable
     from schedules.schedule import Schedule
     from schedules.uncertainty import Uncertainty
 
@@ -23,6 +24,7 @@ __all__ = [
     "CommunicationSet",
     "InputError",
     "Problem",
+    "RateTable",
     "Schedule",
     "Uncertainty",
     "plan",
@@ -34,6 +36,7 @@ _MODULES = {
     "Channels": "channels",
     "CommunicationSet": "problem",
     "Problem": "problem",
+    "RateTable": "rate_table",
     "Schedule": "schedule",
     "Uncertainty": "uncertainty",
     "plan": "planning",

@@ -9,9 +9,19 @@ from numpy.typing import ArrayLike
 
 from schedules.arrays import ChannelAxes, Complex, Integers, Real
 from schedules.atomic import PathLike
-from schedules.checks import check_range, numeric_array, one_each, real_number, unique_names, whole_number
+from schedules.checks import (
+    check_range,
+    check_shape,
+    numeric_array,
+    one_each,
+    real_number,
+    unique_names,
+    whole_number,
+)
 from schedules.errors import InputError
-from schedules.limits import MAX_LEVEL_DBM, MAX_SNAPSHOTS, MAX_TX, check_channel_shape
+from schedules.files import CHANNELS_FORMAT, open_file
+from schedules.limits import MAX_LEVEL_DBM, MAX_SNAPSHOTS, MAX_SNR_DB, MAX_TX, check_channel_shape
+from schedules.storage.channel_file import read_channel_fields, save_channel_fields, stored_snapshots
 from schedules.uncertainty import Uncertainty
 
 
@@ -34,6 +44,7 @@ class Channels(ChannelAxes):
         noise_dbm: [users], per receive antenna over the whole band.
         user_antennas: [users]; the rows of h beyond a user's antennas are zero.
         snapshots: the channels that follow h in time, if any. See `snapshot`.
+        noise_profile_db: [subbands, users], each subband's noise relative to `noise_dbm`; None if white.
     """
 
     h: Complex
@@ -50,6 +61,7 @@ class Channels(ChannelAxes):
     uncertainty: Uncertainty | None
     provenance: dict[str, Any]
     snapshots: Snapshots | None
+    noise_profile_db: Real | None
 
     def __init__(
         self,
@@ -68,6 +80,7 @@ class Channels(ChannelAxes):
         uncertainty: Uncertainty | None = None,
         provenance: Mapping[str, Any] | None = None,
         snapshots: Snapshots | None = None,
+        noise_profile_db: ArrayLike | None = None,
     ) -> None:
         gains = _gains(h)
         antennas = _ap_antennas(ap_antennas, gains.shape[3])
@@ -87,6 +100,7 @@ class Channels(ChannelAxes):
             uncertainty=uncertainty and uncertainty.sized(users, aps),
             provenance=dict(provenance or {}),
             snapshots=_snapshots(snapshots, gains.shape),
+            noise_profile_db=_noise_profile(noise_profile_db, len(gains), users),
         )
 
     def __repr__(self) -> str:
@@ -108,17 +122,23 @@ class Channels(ChannelAxes):
     def snapshot_count(self) -> int:
         return 1 if self.snapshots is None else 1 + len(self.snapshots)
 
+    @property
+    def noise_amplitude(self) -> Real:
+        """[subbands, users], the root of the noise power in mW, were it as in that subband over the band."""
+        profile_db = np.zeros((self.subbands, 1)) if self.noise_profile_db is None else self.noise_profile_db
+        return np.asarray(10 ** ((self.noise_dbm + profile_db) / 20))
+
     def whitened(self) -> Complex:
-        """h divided by each user's noise amplitude, so that the noise has power 1."""
-        return self.h / 10 ** (self.noise_dbm[:, None, None] / 20)
+        """h divided by the noise amplitude, so that the noise has power 1 for every user and subband."""
+        return self.h / self.noise_amplitude[:, :, None, None]
 
     def link_snr_db(self) -> Real:
         """[users, APs]: the mean SNR at a user's antenna when an AP sends its power without beamforming."""
         with np.errstate(divide="ignore", over="ignore"):
-            antenna_gain = (abs(self.h) ** 2).sum(axis=2).mean(axis=0) / self.user_antennas[:, None]
+            antenna_gain = (abs(self.whitened()) ** 2).sum(axis=2).mean(axis=0) / self.user_antennas[:, None]
             first_antennas = np.cumsum(self.ap_antennas) - self.ap_antennas
             gain = np.add.reduceat(antenna_gain, first_antennas, axis=1) / self.ap_antennas
-            return np.asarray(10 * np.log10(gain) + self.ap_power_dbm - self.noise_dbm[:, None])
+            return np.asarray(10 * np.log10(gain) + self.ap_power_dbm)
 
     def replace(self, **changes: Any) -> "Channels":
         """A checked copy with some fields changed."""
@@ -142,20 +162,19 @@ class Channels(ChannelAxes):
             user_positions_m=None if self.user_positions_m is None else self.user_positions_m[chosen],
             uncertainty=self.uncertainty and self.uncertainty.select_users(chosen),
             snapshots=None if self.snapshots is None else _SnapshotsOfUsers(self.snapshots, chosen),
+            noise_profile_db=None if self.noise_profile_db is None else self.noise_profile_db[:, chosen],
         )
 
     @classmethod
     def load(cls, path: PathLike) -> "Channels":
         """Read a channel file: HDF5, or a plain .npz with the same keys."""
-        from schedules.storage.channel_file import load_channels
-
-        return load_channels(path)
+        with open_file(path, CHANNELS_FORMAT) as stored:
+            return cls(snapshots=stored_snapshots(stored, path), **read_channel_fields(stored))
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a channel file atomically: .npz if the name ends so, and HDF5 otherwise."""
-        from schedules.storage.channel_file import save_channels
-
-        save_channels(self, path, overwrite)
+        further = (self.snapshot(index).h for index in range(1, self.snapshot_count))
+        save_channel_fields(vars(self), further, path, overwrite)
 
 
 @dataclass(frozen=True)
@@ -207,6 +226,15 @@ def _levels_dbm(value: ArrayLike, field: str, count: int, owner: str) -> Real:
     levels = one_each(value, field, count, owner)
     check_range(levels, field, -MAX_LEVEL_DBM, MAX_LEVEL_DBM, "Give it in dBm.")
     return levels
+
+
+def _noise_profile(value: ArrayLike | None, subbands: int, users: int) -> Real | None:
+    if value is None:
+        return None
+    profile_db = numeric_array(value, "noise_profile_db", "real")
+    check_shape(profile_db, "noise_profile_db", subbands=subbands, users=users)
+    check_range(profile_db, "noise_profile_db", -MAX_SNR_DB, MAX_SNR_DB, "Give dB relative to noise_dbm.")
+    return profile_db
 
 
 def _frequency(value: float | None, field: str) -> float | None:

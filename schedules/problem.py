@@ -16,7 +16,9 @@ from schedules.solo import solo_precoders
 from schedules.uncertainty import Uncertainty
 
 Progress = Callable[[str, int, int], None]
-Constraint = Literal["joint_transmission", "solo_users", "demands"]
+Constraint = Literal["joint_transmission", "solo_users", "demands", "objective"]
+Objective = Literal["fair", "sum-rate", "proportional"]
+OBJECTIVES: tuple[Objective, ...] = ("fair", "sum-rate", "proportional")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Problem(ChannelAxes):
     """Problem (7) for the users who have a share.
 
     Attributes:
-        h: [subbands, users, rx, tx], divided by each user's noise amplitude.
+        h: [subbands, users, rx, tx], divided by the noise amplitude.
         solo_rates: [users], the interference-free rates in bit/s/Hz.
         solo_precoders: [users, subbands, tx, rx] in sqrt(mW), which reach those rates.
         target_share: [users], b; positive, with sum 1.
@@ -70,6 +72,9 @@ class Problem(ChannelAxes):
         joint_transmission: if false, each user's streams come from its `strongest_ap` alone.
         uncertainty: whitened like `h`; None unless the schedule is to be robust.
         previous: the last period's allocation, in this problem's user indices.
+        objective: what to maximise. "fair" is the lowest rate / target share, "sum-rate" the sum of
+            `weights` times rates, and "proportional" the sum of `weights` times the logarithms of rates.
+        user_weights: [users], the weights that `plan` was given. `weights` has them, or ones.
     """
 
     h: Complex
@@ -91,6 +96,13 @@ class Problem(ChannelAxes):
     uncertainty: Uncertainty | None = None
     previous: Allocation | None = None
     progress: Progress = no_progress
+    objective: Objective = "fair"
+    user_weights: Real | None = None
+
+    @property
+    def weights(self) -> Real:
+        """[users], positive. `target_share` already holds them as a factor."""
+        return np.ones(self.users) if self.user_weights is None else self.user_weights
 
     @property
     def aps(self) -> int:

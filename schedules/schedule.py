@@ -8,19 +8,16 @@ import numpy as np
 from schedules.arrays import Complex, Integers, Real
 from schedules.atomic import PathLike
 from schedules.channels import Channels
-from schedules.checks import Kind, check_range, check_shape, numeric_array, unique_names
+from schedules.checks import check_range, check_shape, numeric_array, unique_names
 from schedules.fairness import fair_rate, fairness_index
+from schedules.files import SCHEDULE_FORMAT, open_file
 from schedules.ordering import longest_waits
-
-ARRAY_KINDS: dict[str, Kind] = {
-    "slot_table": "integer",
-    "precoders": "complex",
-    "stream_user": "integer",
-    "combiners": "complex",
-    "rates": "real",
-    "target_share": "real",
-}
-OPTIONAL_ARRAYS = ("expected_rates", "solo_rates", "user_prices")
+from schedules.storage.schedule_file import (
+    OPTIONAL_ARRAYS,
+    REQUIRED_ARRAYS,
+    read_schedule_fields,
+    save_schedule_fields,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +55,8 @@ class Schedule:
     details: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        present: dict[str, Kind] = {key: "real" for key in OPTIONAL_ARRAYS if getattr(self, key) is not None}
-        for key, kind in (ARRAY_KINDS | present).items():
+        present = {key: kind for key, kind in OPTIONAL_ARRAYS.items() if getattr(self, key) is not None}
+        for key, kind in (REQUIRED_ARRAYS | present).items():
             vars(self)[key] = numeric_array(getattr(self, key), key, kind)
         self._check_arrays()
         names = self.user_names or (self.channels.user_names if self.channels else None)
@@ -177,12 +174,10 @@ class Schedule:
 
     @classmethod
     def load(cls, path: PathLike) -> "Schedule":
-        from schedules.storage.schedule_file import load_schedule
-
-        return load_schedule(path)
+        """Read a schedule file."""
+        with open_file(path, SCHEDULE_FORMAT) as stored:
+            return cls(**read_schedule_fields(stored))
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a schedule file (HDF5) atomically."""
-        from schedules.storage.schedule_file import save_schedule
-
-        save_schedule(self, path, overwrite)
+        save_schedule_fields(vars(self), path, overwrite)

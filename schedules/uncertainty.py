@@ -15,6 +15,7 @@ class Uncertainty:
 
     Attributes:
         estimation_error: [users, APs], the variance of one entry of H, in the units of abs(H)^2.
+            Where the noise has a profile over the subbands, this error is taken to follow it.
         phase_jitter_rad: [APs], the rms error of each AP's carrier phase.
         evm: [APs], each antenna's distortion as a power ratio to its signal: -30 dB is 0.001.
     """

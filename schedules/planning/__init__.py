@@ -19,7 +19,7 @@ from schedules.files import plain
 from schedules.limits import MAX_SLOTS
 from schedules.planning.finishing import finish
 from schedules.planning.loading import LoadedAlgorithm, load_algorithm
-from schedules.planning.posing import PerUser, carry_over, joint_transmission_for, pose
+from schedules.planning.posing import PerUser, canonical_objective, carry_over, joint_transmission_for, pose
 from schedules.problem import Algorithm, Allocation, Problem, Progress, no_progress
 from schedules.schedule import Schedule
 
@@ -39,6 +39,7 @@ def plan(
     time_limit: float | None = None,
     seed: int = 0,
     *,
+    objective: str = "fair",
     weights: PerUser | None = None,
     demands: PerUser | None = None,
     previous: Schedule | None = None,
@@ -55,6 +56,8 @@ def plan(
         fairness: "time" (shares follow the solo rates), "rate" (equal shares), or the shares themselves.
         epsilon: how far a share may stray from its target, as in (26); None for the algorithm's default.
         time_limit: seconds, after which the best schedule so far is returned.
+        objective: "fair" keeps the shares. "sum-rate" maximises the sum of `weights` times rates, and may
+            leave users out. "proportional" maximises the sum of `weights` times the logarithms of rates.
         weights: factors on the shares, one for each user, or by name or index (1 for those not named).
         demands: caps in bit/s/Hz, likewise (none for those not named). Spare share goes to the others.
         previous: last period's schedule, to restart from. Users are matched by name.
@@ -84,6 +87,7 @@ def plan(
         "time_limit": None if time_limit is None else real_number(time_limit, "time_limit", 0),
         "seed": whole_number(seed, "seed", 0),
         "joint_transmission": joint_transmission_for(channels, joint_transmission),
+        "objective": canonical_objective(objective),
     }
     robust = flag(robust, "robust")
     alone = _as_list(solo_users)
@@ -132,7 +136,11 @@ def _allocate(algorithm: LoadedAlgorithm, problem: Problem, options: dict[str, A
 
 def _warn_of_unserved(schedule: Schedule, problem: Problem) -> None:
     # From an epsilon of 1, the band of (26) lets a user go without.
-    if not (unserved := schedule.unserved_users) or (problem.epsilon or 0) >= 1:
+    if (
+        not (unserved := schedule.unserved_users)
+        or (problem.epsilon or 0) >= 1
+        or problem.objective == "sum-rate"
+    ):
         return
     algorithm, slots, users = schedule.provenance["algorithm"], problem.slots, problem.users
     fact = f"{algorithm} gives nothing to {len(unserved)} of the {users} users ({listed(unserved)})."

@@ -43,12 +43,12 @@ def finish(
     shares = allocation.target_share
     if shares is None:
         shares = problem.capped_shares(float((counts @ rates).sum()) / problem.slots)
-    noise_amplitude = 10 ** (channels.noise_dbm[stream_user] / 20)
+    noise_amplitude = channels.noise_amplitude[:, stream_user].swapaxes(0, 1)
     return Schedule(
         slot_table=order_slots(counts, rates > 0, problem.slots),
         precoders=precoders,
         stream_user=stream_user,
-        combiners=mmse_combiners(h, precoders, stream_user) / noise_amplitude[:, None, :, None],
+        combiners=mmse_combiners(h, precoders, stream_user) / noise_amplitude[..., None],
         rates=rates,
         target_share=for_all_users(shares),
         expected_rates=expected,

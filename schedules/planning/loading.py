@@ -30,7 +30,7 @@ class LoadedAlgorithm:
     @property
     def honours(self) -> frozenset[str]:
         """A user's own function is offered every constraint on a slot, and its answer is checked."""
-        unmarked = () if self.name in ALGORITHMS else ("joint_transmission", "solo_users")
+        unmarked = () if self.name in ALGORITHMS else ("joint_transmission", "solo_users", "objective")
         return frozenset(getattr(self.function, "honours", unmarked))
 
     def run(self, problem: Problem, options: Mapping[str, Any]) -> Allocation:
@@ -58,6 +58,11 @@ class LoadedAlgorithm:
             raise InputError(
                 f"{self.name} cannot keep users alone in their slots (solo_users). "
                 f"Use {_those_that_honour('solo_users')}."
+            )
+        if problem.objective != "fair" and "objective" not in self.honours:
+            raise InputError(
+                f"{self.name} has no objective {problem.objective}. "
+                f"Use {_those_that_honour('objective')}, or leave the objective at fair."
             )
 
 

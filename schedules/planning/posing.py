@@ -1,6 +1,7 @@
 """From channels and the caller's wishes to a `Problem`."""
 
 import logging
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
@@ -12,7 +13,7 @@ from schedules.channels import Channels
 from schedules.checks import check_range, flag, listed, one_each, whole_number
 from schedules.errors import InputError
 from schedules.limits import MAX_SNR_DB, MIN_SNR_DB
-from schedules.problem import Allocation, CommunicationSet, Problem, best_single_ap
+from schedules.problem import OBJECTIVES, Allocation, CommunicationSet, Objective, Problem, best_single_ap
 from schedules.schedule import Schedule
 from schedules.solo import solo_precoders
 
@@ -39,7 +40,8 @@ def pose(
     else:
         _, solo_rates, precoders = best_single_ap(h * amplitude, channels.ap_of_antenna)
     caps = _per_user(demands, "demands", channels, default=np.inf)
-    shares = _shares(fairness, solo_rates, channels) * _per_user(weights, "weights", channels, default=1.0)
+    factors = _per_user(weights, "weights", channels, default=1.0)
+    shares = _shares(fairness, solo_rates, channels) * factors
     users = np.flatnonzero(reached & (shares > 0) & (caps > 0))
     if not len(users):
         raise InputError("every user in reach has a share, weight or demand of 0. Give one of them more.")
@@ -54,11 +56,21 @@ def pose(
         solo_precoders=precoders[users] * amplitude[:, None],
         target_share=shares[users] / shares[users].sum(),
         demands=caps[users],
+        user_weights=factors[users],
         solo_users=np.isin(users, _indices(solo_users, "solo_users", channels)),
         uncertainty=uncertainty and uncertainty.select_users(users),
         **settings,
     )
     return problem, users, solo_rates
+
+
+def canonical_objective(objective: object) -> Objective:
+    """From any letter case, and with `_` or a space for `-`."""
+    name = re.sub(r"[_ ]", "-", objective.strip().lower()) if isinstance(objective, str) else None
+    for known in OBJECTIVES:
+        if name == known:
+            return known
+    raise InputError(f"objective is {objective!r}. Choose from {', '.join(OBJECTIVES)}.")
 
 
 def joint_transmission_for(channels: Channels, wish: bool | None) -> bool:
@@ -78,13 +90,11 @@ def carry_over(previous: Schedule, channels: Channels, problem: Problem) -> Allo
         return None
     index_of = {name: user for user, name in enumerate(problem.user_names)}
     today = np.array([*(index_of.get(name, -1) for name in previous.user_names), -1])
-    noise_amplitude = 10 ** ((before or channels).noise_dbm / 20)
-    noise_amplitude = np.resize(noise_amplitude, len(previous.user_names))
+    noise_amplitude = (before or channels).noise_amplitude
+    noise_amplitude = np.take(noise_amplitude, previous.stream_user, axis=1, mode="wrap").swapaxes(0, 1)
     combiners = np.zeros((*previous.combiners.shape[:3], problem.rx), complex)
     rx = min(problem.rx, previous.combiners.shape[3])
-    combiners[..., :rx] = (
-        previous.combiners[..., :rx] * noise_amplitude[previous.stream_user][:, None, :, None]
-    )
+    combiners[..., :rx] = previous.combiners[..., :rx] * noise_amplitude[..., None]
     stream_user = today[previous.stream_user]
     stays = stream_user >= 0
     kept = np.flatnonzero(stays.any(axis=1))

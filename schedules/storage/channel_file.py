@@ -1,8 +1,8 @@
-"""The channel file. A schedule file holds the same keys in its group `channels`."""
+"""The channel file, to and from the fields of `Channels`. A schedule file has its keys under `channels`."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,14 @@ import numpy as np
 
 from schedules.arrays import Complex
 from schedules.atomic import PathLike, atomic_path
-from schedules.channels import Channels
 from schedules.errors import InputError
 from schedules.files import CHANNELS_FORMAT, VERSION, create_file, open_file, plain, write_names
-from schedules.limits import MAX_TX, MAX_USERS, check_channel_shape, check_entries
+from schedules.limits import MAX_SUBBANDS, MAX_TX, MAX_USERS, check_channel_shape, check_entries
 from schedules.storage.containers import StoredFile
 from schedules.uncertainty import Uncertainty
 
-_ERRORS = tuple(field.name for field in fields(Uncertainty))
+_RADIOS = ("ap_antennas", "ap_power_dbm", "noise_dbm", "user_antennas", "user_names", "ap_names")
+_ERRORS = ("estimation_error", "phase_jitter_rad", "evm")
 _FREQUENCIES = ("center_frequency_hz", "bandwidth_hz")
 _POSITIONS = ("ap_positions_m", "user_positions_m")
 
@@ -41,17 +41,16 @@ class _StoredSnapshots:
             return stored.array("snapshots", "complex", index=index)
 
 
-def load_channels(path: PathLike) -> Channels:
-    with open_file(path, CHANNELS_FORMAT) as stored:
-        snapshots = None
-        if "snapshots" in stored:
-            shape = stored.shape("snapshots")
-            check_channel_shape(shape[1:], "each of snapshots")
-            snapshots = _StoredSnapshots(Path(path).resolve(), shape)
-        return read_channels(stored, snapshots=snapshots)
+def stored_snapshots(stored: StoredFile, path: PathLike) -> _StoredSnapshots | None:
+    if "snapshots" not in stored:
+        return None
+    shape = stored.shape("snapshots")
+    check_channel_shape(shape[1:], "each of snapshots")
+    return _StoredSnapshots(Path(path).resolve(), shape)
 
 
-def read_channels(stored: StoredFile, group: str = "", snapshots: _StoredSnapshots | None = None) -> Channels:
+def read_channel_fields(stored: StoredFile, group: str = "") -> dict[str, Any]:
+    """All but the further snapshots."""
     check_channel_shape(stored.shape(f"{group}H"))
     errors = {
         key: stored.array(group + key, limit=MAX_USERS * MAX_TX) for key in _ERRORS if group + key in stored
@@ -59,7 +58,7 @@ def read_channels(stored: StoredFile, group: str = "", snapshots: _StoredSnapsho
     optional = {key: stored.array(group + key, limit=1) for key in _FREQUENCIES if group + key in stored}
     optional = {key: value.item() if value.size else None for key, value in optional.items()}
     optional |= {key: stored.optional(group + key, limit=3 * MAX_USERS) for key in _POSITIONS}
-    return Channels(
+    return dict(
         ap_antennas=stored.array(f"{group}ap_antennas", "integer", limit=MAX_TX),
         ap_power_dbm=stored.array(f"{group}ap_power_dbm", limit=MAX_TX),
         noise_dbm=stored.array(f"{group}noise_dbm", limit=MAX_USERS),
@@ -69,49 +68,44 @@ def read_channels(stored: StoredFile, group: str = "", snapshots: _StoredSnapsho
         ap_names=stored.names(f"{group}ap_names"),
         uncertainty=Uncertainty(**errors) if errors else None,
         provenance=stored.json(f"{group}provenance"),
-        snapshots=snapshots,
+        noise_profile_db=stored.optional(f"{group}noise_profile_db", limit=MAX_SUBBANDS * MAX_USERS),
         **optional,
     )
 
 
-def save_channels(channels: Channels, path: PathLike, overwrite: bool) -> None:
+def save_channel_fields(
+    fields: Mapping[str, Any], snapshots: Iterable[Complex], path: PathLike, overwrite: bool
+) -> None:
+    """`snapshots` gives the checked arrays of `fields["snapshots"]`, one at a time."""
+    shape = None if fields["snapshots"] is None else (len(fields["snapshots"]), *fields["h"].shape)
     if Path(path).suffix.lower() == ".npz":
-        _save_npz(channels, path, overwrite)
+        contents = {**_contents(fields), "format": CHANNELS_FORMAT, "version": VERSION}
+        if shape:
+            check_entries(shape, f"{path}: snapshots in an .npz file")
+            contents["snapshots"] = np.stack(list(snapshots))
+        with atomic_path(path, overwrite) as temporary, temporary.open("wb") as archive:
+            np.savez(archive, **contents)
         return
     with create_file(path, CHANNELS_FORMAT, overwrite) as file:
-        write_channels(file, channels)
-        if channels.snapshots is not None:
-            dataset = file.create_dataset("snapshots", (len(channels.snapshots), *channels.h.shape), complex)
-            for index, h in enumerate(_further_snapshots(channels)):
+        write_channel_fields(file, fields)
+        if shape:
+            dataset = file.create_dataset("snapshots", shape, complex)
+            for index, h in enumerate(snapshots):
                 dataset[index] = h
 
 
-def write_channels(group: h5py.Group, channels: Channels) -> None:
+def write_channel_fields(group: h5py.Group, fields: Mapping[str, Any]) -> None:
     """Write all but the further snapshots."""
-    for key, value in _contents(channels).items():
+    for key, value in _contents(fields).items():
         if isinstance(value, tuple):
             write_names(group, key, value)
         else:
             group[key] = value
 
 
-def _save_npz(channels: Channels, path: PathLike, overwrite: bool) -> None:
-    contents: dict[str, Any] = {**_contents(channels), "format": CHANNELS_FORMAT, "version": VERSION}
-    if channels.snapshots is not None:
-        check_entries((len(channels.snapshots), *channels.h.shape), f"{path}: snapshots in an .npz file")
-        contents["snapshots"] = np.stack(list(_further_snapshots(channels)))
-    with atomic_path(path, overwrite) as temporary, temporary.open("wb") as file:
-        np.savez(file, **contents)
-
-
-def _contents(channels: Channels) -> dict[str, Any]:
-    keys = ("ap_antennas", "ap_power_dbm", "noise_dbm", "user_antennas", "user_names", "ap_names")
-    contents = {"H": channels.h, "provenance": json.dumps(plain(channels.provenance))}
-    contents |= {key: getattr(channels, key) for key in (*keys, *_FREQUENCIES, *_POSITIONS)}
-    if channels.uncertainty:
-        contents |= {key: getattr(channels.uncertainty, key) for key in _ERRORS}
+def _contents(fields: Mapping[str, Any]) -> dict[str, Any]:
+    contents = {"H": fields["h"], "provenance": json.dumps(plain(fields["provenance"]))}
+    contents |= {key: fields[key] for key in (*_RADIOS, *_FREQUENCIES, *_POSITIONS, "noise_profile_db")}
+    if fields["uncertainty"]:
+        contents |= {key: getattr(fields["uncertainty"], key) for key in _ERRORS}
     return {key: value for key, value in contents.items() if value is not None}
-
-
-def _further_snapshots(channels: Channels) -> Iterator[Complex]:
-    return (channels.snapshot(index).h for index in range(1, channels.snapshot_count))

@@ -1,37 +1,49 @@
-"""The schedule file."""
+"""The schedule file, to and from the fields of `Schedule`."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from schedules.atomic import PathLike
-from schedules.files import SCHEDULE_FORMAT, create_file, open_file, write_json, write_names
+from schedules.channels import Channels
+from schedules.checks import Kind
+from schedules.files import SCHEDULE_FORMAT, StoredFile, create_file, write_json, write_names
 from schedules.limits import MAX_ENTRIES, MAX_SLOTS, MAX_USERS, check_entries
-from schedules.schedule import ARRAY_KINDS, OPTIONAL_ARRAYS, Schedule
-from schedules.storage.channel_file import read_channels, write_channels
+from schedules.storage.channel_file import read_channel_fields, write_channel_fields
 
+REQUIRED_ARRAYS: dict[str, Kind] = {
+    "slot_table": "integer",
+    "precoders": "complex",
+    "stream_user": "integer",
+    "combiners": "complex",
+    "rates": "real",
+    "target_share": "real",
+}
+OPTIONAL_ARRAYS: dict[str, Kind] = {"expected_rates": "real", "solo_rates": "real", "user_prices": "real"}
 _LIMITS = {"slot_table": MAX_SLOTS, "target_share": MAX_USERS}
 
 
-def load_schedule(path: PathLike) -> Schedule:
-    with open_file(path, SCHEDULE_FORMAT) as stored:
-        for key in ARRAY_KINDS:
-            check_entries(stored.shape(key), key, _LIMITS.get(key, MAX_ENTRIES))
-        arrays = {key: stored.array(key, kind) for key, kind in ARRAY_KINDS.items()}
-        return Schedule(
-            **arrays | {key: stored.optional(key) for key in OPTIONAL_ARRAYS},
-            channels=read_channels(stored, "channels/") if "channels" in stored else None,
-            user_names=stored.names("user_names") or (),
-            ap_names=stored.names("ap_names") or (),
-            provenance=stored.json("provenance"),
-            details=stored.json("details"),
-        )
+def read_schedule_fields(stored: StoredFile) -> dict[str, Any]:
+    for key in REQUIRED_ARRAYS:
+        check_entries(stored.shape(key), key, _LIMITS.get(key, MAX_ENTRIES))
+    return {
+        **{key: stored.array(key, kind) for key, kind in REQUIRED_ARRAYS.items()},
+        **{key: stored.optional(key, kind) for key, kind in OPTIONAL_ARRAYS.items()},
+        "channels": Channels(**read_channel_fields(stored, "channels/")) if "channels" in stored else None,
+        "user_names": stored.names("user_names") or (),
+        "ap_names": stored.names("ap_names") or (),
+        "provenance": stored.json("provenance"),
+        "details": stored.json("details"),
+    }
 
 
-def save_schedule(schedule: Schedule, path: PathLike, overwrite: bool) -> None:
-    with create_file(path, SCHEDULE_FORMAT, overwrite, schedule.provenance) as file:
-        for key in (*ARRAY_KINDS, *OPTIONAL_ARRAYS):
-            if getattr(schedule, key) is not None:
-                file[key] = getattr(schedule, key)
-        write_names(file, "user_names", schedule.user_names)
-        if schedule.ap_names:
-            write_names(file, "ap_names", schedule.ap_names)
-        write_json(file, "details", schedule.details)
-        if schedule.channels:
-            write_channels(file.create_group("channels"), schedule.channels)
+def save_schedule_fields(fields: Mapping[str, Any], path: PathLike, overwrite: bool) -> None:
+    with create_file(path, SCHEDULE_FORMAT, overwrite, fields["provenance"]) as file:
+        for key in (*REQUIRED_ARRAYS, *OPTIONAL_ARRAYS):
+            if fields[key] is not None:
+                file[key] = fields[key]
+        write_names(file, "user_names", fields["user_names"])
+        if fields["ap_names"]:
+            write_names(file, "ap_names", fields["ap_names"])
+        write_json(file, "details", fields["details"])
+        if fields["channels"]:
+            write_channel_fields(file.create_group("channels"), vars(fields["channels"]))
