@@ -63,6 +63,12 @@ class RadioInfo:
     sample_rate_hz: float
     receive_gain_db: float
     receive_gain_range_db: tuple[float, float]
+    max_frame_samples: int | None = None
+    """The longest frame that the radio holds at this sample rate. None if it does not say."""
+    max_capture_samples: int | None = None
+    """Likewise, the longest capture."""
+    warnings: tuple[str, ...] = ()
+    """What the radio could do only in part, each with its mend."""
 
 
 @dataclass(frozen=True)
