@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 from numpy.typing import ArrayLike
 
 from drivers.radio import Samples
+from drivers.sim.conditions import Conditions
 from drivers.sim.presets import Impairments
 
 MAX_ARRAY_ENTRIES = 2**24
@@ -113,6 +114,10 @@ class Wait(Message, frozen=True):
     seconds: Annotated[float, Meta(ge=0, le=1e6)]
 
 
+class ReadClock(Message, frozen=True):
+    pass
+
+
 class InspectAir(Message, frozen=True):
     with_history: bool = False
 
@@ -127,7 +132,7 @@ class InspectChannels(Message, frozen=True):
 
 Request: TypeAlias = (
     Describe | Tune | Play | SetLevel | SetTones | Stop | RestartGrid | Receive | Trigger | SetChannels | Wait
-) | (InspectAir | InspectRadio | InspectChannels)
+) | (ReadClock | InspectAir | InspectRadio | InspectChannels)
 
 
 class Done(Message, frozen=True):
@@ -143,6 +148,11 @@ class Description(Message, frozen=True):
     impairments: Impairments
     noise_dbm: float
     """Of the quietest antenna."""
+    conditions: Conditions = Conditions()
+
+
+class Time(Message, frozen=True):
+    time_s: float
 
 
 class Values(Message, frozen=True):
@@ -179,6 +189,9 @@ class RadioState(Message, frozen=True):
     """[3, antennas]: chain gains, images and DC offsets."""
     receive_errors: Array
     frame: Array | None
+    spur_offsets_hz: tuple[float, ...] = ()
+    late_pushes: int = 0
+    lossy_captures: int = 0
 
 
-Reply: TypeAlias = Done | Refused | Description | Values | AirState | RadioState
+Reply: TypeAlias = Done | Refused | Description | Time | Values | AirState | RadioState

@@ -1,5 +1,7 @@
 """One radio of an air, at the level of its converters: the base of the `sim` driver and the emulator."""
 
+import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +21,7 @@ class Port:
 
     def __init__(self, address: str, name: str) -> None:
         self._name = name
+        self._receive_rate_hz = math.inf
         self._air = AirClient(address, f"radio {name}")
         try:
             self.description = self._air.ask(messages.Describe(name), messages.Description)
@@ -29,6 +32,7 @@ class Port:
     def tune(self, tuning: Tuning) -> None:
         """Draws new carrier phases, sample phases and time grid."""
         self._air.ask(messages.Tune(self._name, tuning), Done)
+        self._receive_rate_hz = tuning.receive_rate_hz
 
     def play(
         self,
@@ -43,6 +47,8 @@ class Port:
         """
         buffer = Array.pack(samples)
         period_samples = period_samples or buffer.shape[-1]
+        costs = self.description.conditions.costs
+        self._take(costs.push_s + costs.transfer_s(math.prod(buffer.shape)))
         self._air.ask(
             messages.Play(self._name, buffer, self._levels(full_scale_dbm), start, period_samples), Done
         )
@@ -68,10 +74,20 @@ class Port:
 
     def capture(self, count: int, full_scale_dbm: ArrayLike) -> Samples:
         request = messages.Receive(self._name, count, self._levels(full_scale_dbm))
-        return self._air.ask(request, messages.Values).array.unpack()
+        costs = self.description.conditions.costs
+        self._take(costs.capture_s)
+        asked_s = time.monotonic()
+        samples = self._air.ask(request, messages.Values).array.unpack()
+        simulating_s = time.monotonic() - asked_s
+        self._take(count / self._receive_rate_hz + costs.transfer_s(samples.size) - simulating_s)
+        return samples
 
     def close(self) -> None:
         self._air.close()
+
+    def _take(self, seconds: float) -> None:
+        if self.description.conditions.wall_clock and seconds > 0:
+            time.sleep(seconds)
 
     def _levels(self, levels_dbm: ArrayLike) -> tuple[float, ...]:
         return tuple(np.full(self.description.antennas, levels_dbm, float).tolist())

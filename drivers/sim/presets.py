@@ -1,6 +1,8 @@
 """How imperfect the simulated radios are. docs/simulator.md gives each figure's source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from drivers.sim.conditions import LAB, Conditions
 
 
 @dataclass(frozen=True)
@@ -60,3 +62,9 @@ PRESETS = {
         ),
     )
 }
+PRESETS["lab"] = replace(PRESETS["pluto"], name="lab")
+
+
+def conditions_of(preset: str) -> Conditions:
+    """`lab` is Plutos on USB in a busy room. The other presets are radios alone."""
+    return LAB if preset == "lab" else Conditions()

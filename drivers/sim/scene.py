@@ -4,8 +4,9 @@ import numpy as np
 from msgspec import Struct
 
 from drivers.radio import SyncLevel
+from drivers.sim.conditions import Conditions
 from drivers.sim.messages import Array
-from drivers.sim.presets import PRESETS, Impairments
+from drivers.sim.presets import PRESETS, Impairments, conditions_of
 
 
 class Station(Struct, frozen=True):
@@ -39,6 +40,7 @@ class Scene(Struct, frozen=True):
     seed: int = 0
     cable_loss_db: float | None = None
     """If given, each transmit port is cabled to the receive port of the same number, and nothing leaks."""
+    conditions: Conditions = Conditions()
 
 
 def loopback_scene(
@@ -56,4 +58,5 @@ def loopback_scene(
         impairments=PRESETS[impairments],
         seed=seed,
         cable_loss_db=loss_db,
+        conditions=conditions_of(impairments),
     )

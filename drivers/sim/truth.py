@@ -31,6 +31,10 @@ class RadioTruth:
     receive_chains: Samples
     receive_image: Samples
     receive_dc: Samples
+    spur_offsets_hz: tuple[float, ...] = ()
+    late_pushes: int = 0
+    """How many of its pushes have started a sample late so far."""
+    lossy_captures: int = 0
 
 
 @dataclass(frozen=True)
@@ -62,13 +66,21 @@ class Truth:
 
     def radio(self, name: str) -> RadioTruth:
         state = self._ask(messages.InspectRadio(name), messages.RadioState)
+        transmit, receive = state.transmit_errors.unpack(), state.receive_errors.unpack()
         return RadioTruth(
             state.clock_offset_ppm,
             state.start_samples,
             state.transmit_phase_rad,
             state.receive_phase_rad,
-            *state.transmit_errors.unpack(),
-            *state.receive_errors.unpack(),
+            transmit[0],
+            transmit[1],
+            transmit[2],
+            receive[0],
+            receive[1],
+            receive[2],
+            state.spur_offsets_hz,
+            state.late_pushes,
+            state.lossy_captures,
         )
 
     def _ask(self, request: Request, expected: type[ReplyT]) -> ReplyT:

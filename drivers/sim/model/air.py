@@ -1,10 +1,6 @@
-"""The air: all radios of a scene, the paths between them, and the virtual time that they share.
+"""The air: all radios of a scene, the paths between them, and the time that they share."""
 
-Time moves in rounds. A round begins at the first change to any transmitter after any capture, and within it
-each radio keeps its own time and its own random numbers. So neither the host's speed nor the order in which
-different radios' calls arrive can change a sample.
-"""
-
+import math
 import time
 from collections import deque
 
@@ -15,15 +11,15 @@ from drivers.sim import messages
 from drivers.sim.messages import Array, Reply, Request
 from drivers.sim.model.clocks import Oscillator
 from drivers.sim.model.frontend import Frontend
+from drivers.sim.model.interference import Interference, log_uniform
 from drivers.sim.model.propagation import Propagation
 from drivers.sim.model.reception import arriving_samples
+from drivers.sim.model.timeline import ModelledTime, WallTime
 from drivers.sim.model.transceiver import Transceiver
 from drivers.sim.scene import Scene
 
-PUSH_S = 0.010
-CAPTURE_LATENCY_S = 0.010
-CAPTURE_JITTER_S = 0.001
 HISTORY_LENGTH = 10_000
+_MISHAP_STREAM = 3
 
 
 class Air:
@@ -37,20 +33,22 @@ class Air:
         shared = Oscillator(scene.impairments, reference)
         self._radios: dict[str, Transceiver] = {}
         carrier_hz = scene.center_frequency_hz
-        for station, random in zip(scene.stations, streams, strict=True):
+        self._mishaps: dict[str, np.random.Generator] = {}
+        for number, (station, random) in enumerate(zip(scene.stations, streams, strict=True)):
             own = Oscillator(scene.impairments, random)
             oscillator = shared if station.is_ap and scene.wiring != "free" else own
-            radio = Transceiver(station, scene.impairments, oscillator, random)
+            interference = Interference(scene.conditions, scene.seed, number)
+            radio = Transceiver(station, scene.impairments, oscillator, interference, random)
             radio.tune(messages.Tuning(carrier_hz, carrier_hz, scene.bandwidth_hz, scene.bandwidth_hz))
             self._radios[station.name] = radio
-        self._round_s = 0.0
-        self._busy_until_s: dict[str, float] = {}
+            self._mishaps[station.name] = np.random.default_rng([scene.seed, _MISHAP_STREAM, number])
+        self._time = WallTime() if scene.conditions.wall_clock else ModelledTime(scene.conditions.costs)
         self._on_air: dict[str, str] = {}
         self._history: deque[messages.Change] = deque(maxlen=HISTORY_LENGTH)
 
     @property
     def time_s(self) -> float:
-        return max(self._busy_until_s.values(), default=self._round_s)
+        return self._time.now_s
 
     def handle(self, request: Request) -> Reply:
         """Carry out one request. Raises SettingsError if it cannot be done."""
@@ -60,10 +58,12 @@ class Air:
             case messages.Trigger():
                 self._trigger()
             case messages.Wait():
-                self._begin_round(request.seconds)
+                self._time.wait(request.seconds)
             case messages.SetChannels():
-                self._begin_round(0.0)
-                self._propagation.set_channels(request.channels.unpack(), self._round_s)
+                self._time.wait(0.0)
+                self._propagation.set_channels(request.channels.unpack(), self.time_s)
+            case messages.ReadClock():
+                return messages.Time(self.time_s)
             case messages.InspectAir():
                 playing = {name: state for name in self._on_air if (state := self._radios[name].playing())}
                 return messages.AirState(self.time_s, playing, tuple(self._history) * request.with_history)
@@ -77,14 +77,16 @@ class Air:
             case messages.Receive():
                 return self._receive(radio, request)
             case messages.Describe():
-                station = radio.station
-                return messages.Description(station.antennas, self._scene.impairments, min(station.noise_dbm))
+                station, scene = radio.station, self._scene
+                return messages.Description(
+                    station.antennas, scene.impairments, min(station.noise_dbm), scene.conditions
+                )
             case messages.InspectRadio():
                 return self._inspect(radio)
             case messages.Tune():
                 radio.tune(request.tuning)
             case messages.Play():
-                radio.play(request)
+                radio.play(request, is_late=self._happens(radio, self._scene.conditions.late_pushes))
             case messages.SetLevel():
                 radio.set_level(request.full_scale_dbm)
             case messages.SetTones():
@@ -93,19 +95,31 @@ class Air:
                 radio.stop()
             case messages.RestartGrid():
                 radio.restart_grid(request.on_trigger)
-        self._note_change(radio, is_push=isinstance(request, messages.Play))
+        self._note_change(
+            radio, math.prod(request.samples.shape) if isinstance(request, messages.Play) else 0
+        )
         return messages.Done()
 
     def _receive(self, radio: Transceiver, request: messages.Receive) -> messages.Values:
         radio.check_size(request.count)
-        name = radio.station.name
-        latency_s = CAPTURE_LATENCY_S + CAPTURE_JITTER_S * radio.receive_random.random()
-        time_s = self._busy_until_s.get(name, self._round_s) + latency_s
+        name, conditions = radio.station.name, self._scene.conditions
+        kept, lost = request.count, 0
+        if request.count > 1 and self._happens(radio, conditions.lossy_captures):
+            kept = int(self._mishaps[name].integers(1, request.count))
+            lost = round(log_uniform(self._mishaps[name], conditions.lost_samples, 1).item())
+            radio.lossy_captures += 1
+        count, jitter = request.count + lost, radio.receive_random.random()
+        length_s = count / radio.tuning.receive_rate_hz
+        time_s = self._time.capture(name, length_s, request.count * radio.station.antennas, jitter)
         senders = (self._radios[sender] for sender in sorted(self._on_air))
-        arriving = arriving_samples(radio, senders, self._propagation, time_s, request.count)
+        arriving = arriving_samples(radio, senders, self._propagation, time_s, count)
         samples = radio.digitise(arriving, request.full_scale_dbm, time_s)
-        self._busy_until_s[name] = time_s + request.count / radio.tuning.receive_rate_hz
+        if lost:
+            samples = np.hstack([samples[:, :kept], samples[:, kept + lost :]])
         return messages.Values(Array.pack(samples))
+
+    def _happens(self, radio: Transceiver, chance: float) -> bool:
+        return chance > 0 and self._mishaps[radio.station.name].random() < chance
 
     def _trigger(self) -> None:
         edge_s = self._edges.random()  # Buffers repeat, so only its place within a period matters.
@@ -114,22 +128,18 @@ class Air:
                 radio.trigger(edge_s if radio.station.is_ap and self._scene.wiring == "triggered" else None)
                 self._note_change(radio)
 
-    def _note_change(self, radio: Transceiver, is_push: bool = False) -> None:
+    def _note_change(self, radio: Transceiver, pushed_samples: int = 0) -> None:
         """Muting a silent radio changes nothing, so a watchdog may do it at any moment."""
         name, digest = radio.station.name, radio.digest
         has_changed = digest != self._on_air.get(name)
-        if (has_changed or is_push) and self._busy_until_s:
-            self._begin_round(PUSH_S)
+        if has_changed or pushed_samples:
+            self._time.change(pushed_samples)
         if has_changed:
             self._history.append(messages.Change(name, digest, time.monotonic()))
             if digest is None:
                 del self._on_air[name]
             else:
                 self._on_air[name] = digest
-
-    def _begin_round(self, pause_s: float) -> None:
-        self._round_s = self.time_s + pause_s
-        self._busy_until_s.clear()
 
     def _find(self, name: str) -> Transceiver:
         if name not in self._radios:
@@ -150,4 +160,7 @@ class Air:
             errors(radio.transmitter),
             errors(radio.receiver),
             None if frame is None else Array.pack(frame),
+            radio.interference.spur_offsets_hz(radio.tuning),
+            radio.late_pushes,
+            radio.lossy_captures,
         )

@@ -26,41 +26,47 @@ class Frontend:
 
     def modulate(self, samples: Samples, rate_hz: float, random: np.random.Generator) -> Samples:
         """From the DAC's input to the mixer's output."""
-        samples = self._unbalance(self._convert(samples))
+        samples = self._unbalance(self._convert(samples.copy()))
         if self._impairments.evm_db is not None:
             # The error is white, and its figure counts only the part inside the occupied band.
             error_rms = _amplitude(self._impairments.evm_db) / OCCUPIED_FRACTION**0.5
-            samples = samples * (1 + error_rms * white_noise(random, samples.shape))
+            gains = white_noise(random, samples.shape)
+            gains *= error_rms
+            gains += 1
+            samples *= gains
         return self._jitter(samples, rate_hz, random)
 
     def demodulate(self, samples: Samples, rate_hz: float, random: np.random.Generator) -> Samples:
-        """From the mixer's input to the ADC's output."""
+        """From the mixer's input to the ADC's output, in place."""
         return self._convert(self._unbalance(self._jitter(samples, rate_hz, random)))
 
     def _convert(self, samples: Samples) -> Samples:
         if self._impairments.converter_bits is None:
             return samples
         levels = 2 ** (self._impairments.converter_bits - 1)
-        counts = np.rint(np.ascontiguousarray(samples).view(np.float32) * levels).clip(-levels, levels - 1)
-        converted: Samples = (counts / levels).view(np.complex64)
-        return converted
+        counts = np.ascontiguousarray(samples).view(np.float32)
+        counts *= levels
+        np.rint(counts, out=counts).clip(-levels, levels - 1, out=counts)
+        counts *= 1 / levels
+        return counts.view(np.complex64)
 
     def _unbalance(self, samples: Samples) -> Samples:
         if self._impairments.image_db is not None:
-            samples = samples + self.images * samples.conj()
+            image = samples.conj()
+            image *= self.images
+            samples += image
         if self._impairments.dc_dbfs is not None:
-            samples = samples + self.dc_offsets
+            samples += self.dc_offsets
         return samples
 
     def _jitter(self, samples: Samples, rate_hz: float, random: np.random.Generator) -> Samples:
         if not self._impairments.phase_noise_deg:
             return samples
         table = _phase_noise(self._impairments.phase_noise_deg, rate_hz)
-        first = random.integers(len(table))
-        jitter = table[first : first + samples.shape[-1]]
-        if len(jitter) < samples.shape[-1]:
-            jitter = np.resize(np.roll(table, -first), samples.shape[-1])
-        return samples * jitter
+        first, count = int(random.integers(len(table))), samples.shape[-1]
+        for start in range(-first, count, len(table)):
+            samples[:, max(start, 0) : start + len(table)] *= table[max(-start, 0) : count - start]
+        return samples
 
 
 def white_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Samples:

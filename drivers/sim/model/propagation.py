@@ -1,5 +1,6 @@
 """The paths between all antennas of a scene. Each is the same in both directions."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -7,9 +8,8 @@ from numpy.typing import NDArray
 
 from drivers.errors import SettingsError
 from drivers.radio import Samples
-from drivers.sim.deployment import tap_responses
 from drivers.sim.model.fading import Fading
-from drivers.sim.model.synthesis import phasors
+from drivers.sim.model.synthesis import phasors, ramp
 from drivers.sim.scene import Scene, Station
 
 BETWEEN_APS_SNR_DB = 30.0
@@ -18,7 +18,8 @@ WITHIN_RADIO_SNR_DB = 40.0
 """Of one antenna pair, a transmitter and its own receiver included, at the radio's full power."""
 
 _POINTS_PER_SUBBAND = 64
-_CACHED_RESPONSE_ENTRIES = 2**20
+_MOST_RESPONSE_TERMS = 16
+"""With more subbands, a table of each one's share at each frequency costs more than it saves."""
 
 
 class Propagation:
@@ -32,8 +33,10 @@ class Propagation:
         gain_db = BETWEEN_APS_SNR_DB + noise_dbm - max(ap.power_dbm for ap in aps)
         self._between_aps = _reciprocal_paths(sum(ap.antennas for ap in aps), float(gain_db), random)
         dopplers_hz = [shift for user in users for shift in user.doppler_hz or (0.0,) * user.antennas]
-        self._fading = Fading(np.array(dopplers_hz), [ap.antennas for ap in aps], random)
-        self._cached_responses = lru_cache(maxsize=8)(self._responses_on_grid)
+        self._fading = Fading(
+            np.array(dopplers_hz), [ap.antennas for ap in aps], scene.conditions.motion, random
+        )
+        self._cached_responses = lru_cache(maxsize=4)(self._responses_on_grid)
         self.set_channels(scene.channels.unpack(), time_s=0.0)
 
     def set_channels(self, channels: Samples, time_s: float) -> None:
@@ -42,6 +45,9 @@ class Propagation:
             raise SettingsError(f"the air needs finite channels of shape {self._scene.channels.shape}")
         self._fading.restart(channels, time_s)
 
+    def change_in(self, seconds: float) -> tuple[float, float]:
+        return self._fading.change_in(seconds)
+
     def carry(
         self,
         source: Station,
@@ -49,35 +55,23 @@ class Propagation:
         gains: Samples,
         series: Samples,
         grid: tuple[float, float],
-        time_s: float,
+        times_s: Sequence[float],
     ) -> Samples | None:
         """What arrives of the harmonics `gains * series`, or None if there is no path.
 
-        `grid` is the frequency of the first harmonic and their spacing, in hertz.
+        It has a row for each of the sink's antennas, through the channel of each time in turn. `grid` is the
+        frequency of the first harmonic and their spacing, in hertz.
         """
-        if source.name == sink.name:
-            return (self._within[source.name] * gains) @ series
-        sending, hearing = self._antennas[source.name], self._antennas[sink.name]
-        if source.is_ap == sink.is_ap:
-            return (self._between_aps[hearing, sending] * gains) @ series if source.is_ap else None
-        if source.is_ap:
-            terms = self._fading.at(time_s, hearing, sending) * gains
-        else:
-            terms = self._fading.at(time_s, sending, hearing).transpose(0, 2, 1) * gains
-        if len(terms) == 1:
-            flat: Samples = terms[0] @ series
+        terms = [self._terms(source, sink, time_s) for time_s in times_s]
+        if not terms[0].size:
+            return None
+        paths = np.concatenate(terms, axis=1) * gains
+        if len(paths) == 1:
+            flat: Samples = paths[0] @ series
             return flat
-        is_small = len(terms) * series.shape[1] <= _CACHED_RESPONSE_ENTRIES
-        if is_small or self._scene.tap_delays_s is not None:
-            responses = (self._cached_responses if is_small else self._responses_on_grid)(
-                *grid, series.shape[1]
-            )
-            gains = np.tensordot(terms, responses, (0, 0))
-        else:
-            gains = _across_subbands(
-                terms, self._offsets_hz(*grid, series.shape[1]) / self._scene.bandwidth_hz
-            )
-        arriving: Samples = (gains * series).sum(axis=1)
+        responses = self._on_grid(paths, *grid, series.shape[1])
+        responses *= series
+        arriving: Samples = responses.sum(axis=1)
         return arriving
 
     def subband_means(self, subbands: int, time_s: float) -> Samples:
@@ -85,19 +79,44 @@ class Propagation:
         points = subbands * _POINTS_PER_SUBBAND
         spacing_hz = self._scene.bandwidth_hz / points
         first_hz = self._scene.center_frequency_hz - (self._scene.bandwidth_hz - spacing_hz) / 2
-        responses = self._responses_on_grid(first_hz, spacing_hz, points)
-        means = responses.reshape(-1, subbands, _POINTS_PER_SUBBAND).mean(axis=2)
-        return np.tensordot(means, self._fading.at(time_s, slice(None), slice(None)), (0, 0))
+        terms = self._fading.at(time_s, slice(None), slice(None))
+        means = [
+            self._on_grid(row, first_hz, spacing_hz, points)
+            .reshape(-1, subbands, _POINTS_PER_SUBBAND)
+            .mean(2)
+            for row in terms.swapaxes(0, 1)
+        ]
+        return np.array(means, np.complex64).reshape(*terms.shape[1:], subbands).transpose(2, 0, 1)
+
+    def _terms(self, source: Station, sink: Station, time_s: float) -> Samples:
+        """[taps or subbands, the sink's antennas, the source's]. Empty if there is no path."""
+        if source.name == sink.name:
+            return self._within[source.name][None]
+        sending, hearing = self._antennas[source.name], self._antennas[sink.name]
+        if source.is_ap == sink.is_ap:
+            return self._between_aps[None, hearing, sending] if source.is_ap else np.zeros(0, np.complex64)
+        if source.is_ap:
+            return self._fading.at(time_s, hearing, sending)
+        return self._fading.at(time_s, sending, hearing).transpose(0, 2, 1)
+
+    def _on_grid(self, terms: Samples, first_hz: float, spacing_hz: float, count: int) -> Samples:
+        """From [taps or subbands, ...] to [..., frequencies]."""
+        if self._scene.tap_delays_s is not None or len(terms) <= _MOST_RESPONSE_TERMS:
+            return np.tensordot(terms, self._cached_responses(first_hz, spacing_hz, count), (0, 0))
+        return _across_subbands(
+            terms, self._offsets_hz(first_hz, spacing_hz, count) / self._scene.bandwidth_hz
+        )
 
     def _responses_on_grid(self, first_hz: float, spacing_hz: float, count: int) -> Samples:
         """[terms, frequencies]: what each tap or subband of the channels adds at each frequency."""
         scene = self._scene
-        offsets_hz = self._offsets_hz(first_hz, spacing_hz, count)
         if scene.tap_delays_s is not None:
-            return tap_responses(np.array(scene.tap_delays_s), offsets_hz).astype(np.complex64)
-        return _across_subbands(
-            np.eye(scene.channels.shape[0], dtype=np.complex64), offsets_hz / scene.bandwidth_hz
-        )
+            offset_hz = first_hz - scene.center_frequency_hz
+            return np.stack([ramp(-offset_hz * s, -spacing_hz * s, count) for s in scene.tap_delays_s])
+        offsets = self._offsets_hz(first_hz, spacing_hz, count) / scene.bandwidth_hz
+        if scene.channels.shape[0] == 1:
+            return np.ones((1, count), np.complex64)
+        return _across_subbands(np.eye(scene.channels.shape[0], dtype=np.complex64), offsets)
 
     def _offsets_hz(self, first_hz: float, spacing_hz: float, count: int) -> NDArray[np.float64]:
         return first_hz - self._scene.center_frequency_hz + spacing_hz * np.arange(count, dtype=np.float64)

@@ -1,7 +1,7 @@
 """One simulated radio: the model behind both the `sim` driver and the emulated boards."""
 
-import hashlib
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,12 +13,16 @@ from drivers.radio import OCCUPIED_FRACTION, Samples
 from drivers.sim.messages import MAX_ARRAY_ENTRIES, LevelsDbm, Play, Playing, Start, Tone, Tuning
 from drivers.sim.model.clocks import Oscillator, PhaseWalk
 from drivers.sim.model.frontend import Frontend, white_noise
-from drivers.sim.model.synthesis import harmonic_numbers, harmonics, phasors
+from drivers.sim.model.interference import Interference
+from drivers.sim.model.synthesis import harmonics, ramp
 from drivers.sim.presets import Impairments
 from drivers.sim.scene import Station
 
 SILENT_DBM = -250.0
 """A transmitter whose full scale is at or under this is powered down."""
+
+_LONG_BUFFER_SAMPLES = 2**15
+_SHORTEST_REPEAT_SAMPLES = 4096
 
 
 @dataclass(frozen=True)
@@ -38,18 +42,26 @@ class _Buffer:
     samples: Samples
     digest: str
     series: Samples
-    """With sample 0 at `aligned_to`."""
+    """Of the part that repeats, with sample 0 at `aligned_to`."""
     start: Start
+    late_samples: int
     start_sample: int | None = None
     aligned_to: float = 0.0
 
 
 class Transceiver:
     def __init__(
-        self, station: Station, impairments: Impairments, oscillator: Oscillator, random: np.random.Generator
+        self,
+        station: Station,
+        impairments: Impairments,
+        oscillator: Oscillator,
+        interference: Interference,
+        random: np.random.Generator,
     ) -> None:
         self.station = station
         self.oscillator = oscillator
+        self.interference = interference
+        self.late_pushes = self.lossy_captures = 0
         self.transmitter = Frontend(station.antennas, impairments, random)
         self.receiver = Frontend(station.antennas, impairments, random)
         self._walk = PhaseWalk(impairments.phase_walk_deg, random)
@@ -72,7 +84,7 @@ class Transceiver:
     def restart_grid(self, on_trigger: bool) -> None:
         self._grid_sample = None if on_trigger else self._any_sample()
 
-    def play(self, request: Play) -> None:
+    def play(self, request: Play, is_late: bool) -> None:
         samples = request.samples.unpack()
         self.check_size(request.period_samples)
         if samples.ndim != 2 or len(samples) != self.station.antennas:
@@ -84,10 +96,15 @@ class Transceiver:
         self.set_level(request.full_scale_dbm)
         if samples.shape[1] < request.period_samples:
             samples = np.pad(samples, ((0, 0), (0, request.period_samples - samples.shape[1])))
-        modulated = self.transmitter.modulate(samples, self.tuning.transmit_rate_hz, self._random)
-        digest = hashlib.sha256(request.samples.content).hexdigest()[:16]
+        modulated = self.transmitter.modulate(
+            _repeating_part(samples), self.tuning.transmit_rate_hz, self._random
+        )
+        digest = f"{zlib.crc32(request.samples.content):08x}"
         start_sample = self._any_sample() if request.start == "now" else None
-        self._buffer = _Buffer(samples, digest, harmonics(modulated), request.start, start_sample)
+        self._buffer = _Buffer(
+            samples, digest, harmonics(modulated), request.start, int(is_late), start_sample
+        )
+        self.late_pushes += is_late
 
     def set_level(self, full_scale_dbm: LevelsDbm) -> None:
         self._full_scales = self.amplitudes(full_scale_dbm) * (np.array(full_scale_dbm)[:, None] > SILENT_DBM)
@@ -119,7 +136,11 @@ class Transceiver:
             return None
         sample = self._grid_sample if self._buffer.start == "grid" else self._buffer.start_sample
         period = self._buffer.samples.shape[1]
-        return None if sample is None else sample % period + self._transmit_fraction
+        return (
+            None
+            if sample is None
+            else (sample + self._buffer.late_samples) % period + self._transmit_fraction
+        )
 
     @property
     def frame(self) -> Samples | None:
@@ -159,7 +180,8 @@ class Transceiver:
         if buffer is not None and start is not None:
             if buffer.aligned_to != start:
                 period = buffer.series.shape[1]
-                buffer.series *= phasors(harmonic_numbers(period) * ((buffer.aligned_to - start) / period))
+                step = (buffer.aligned_to - start) / period
+                buffer.series *= ramp(-(period // 2) * step, step, period)
                 buffer.aligned_to = start
             yield Emission(buffer.series, gains, carrier_hz, rate_hz)
         for tone in self._tones:
@@ -170,7 +192,9 @@ class Transceiver:
     def digitise(self, arriving: Samples, full_scale_dbm: LevelsDbm, time_s: float) -> Samples:
         """From sqrt(mW) at the antennas to fractions of the ADC's full scale, with thermal noise."""
         noise_rms = self.amplitudes(self.station.noise_dbm) / OCCUPIED_FRACTION**0.5
-        samples = white_noise(self.receive_random, arriving.shape) * noise_rms
+        samples = white_noise(self.receive_random, arriving.shape)
+        self.interference.add_to(samples, self.tuning, time_s)
+        samples *= noise_rms
         samples += arriving
         rotation = complex(np.exp(-1j * self.phases_rad(time_s)[1]))
         samples *= self.receiver.chains * rotation / self.amplitudes(full_scale_dbm)
@@ -195,3 +219,17 @@ class Transceiver:
 
     def _any_sample(self) -> int:
         return int(self._random.integers(2**40))
+
+
+def _repeating_part(samples: Samples) -> Samples:
+    """A long buffer that is a short frame many times over costs only that frame to simulate."""
+    period = samples.shape[1]
+    if period <= _LONG_BUFFER_SAMPLES:
+        return samples
+    lengths = np.arange(_SHORTEST_REPEAT_SAMPLES, period // 2 + 1)
+    for length in lengths[period % lengths == 0].tolist():
+        if np.array_equal(samples[:, :length], samples[:, length : 2 * length]) and np.array_equal(
+            samples[:, length:], samples[:, :-length]
+        ):
+            return samples[:, :length]
+    return samples
