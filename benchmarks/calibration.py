@@ -15,11 +15,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.calibration_trial import Trial, run_trial, uncalibrated
-from testbed.bench.emulation import emulate_bench
 from testbed.bench.file import read_bench
 from testbed.bench.schema import SYNC_LEVELS
-from testbed.bench.simulated import replay_bench, simulated_bench
 from testbed.link.opening import open_link, open_local_link
+from testbed.simulation.benches import replay_bench, simulated_bench
+from testbed.simulation.emulation import emulate_bench
 
 SLOTS = 30
 LOSS_AT_1M_DB = {"low SNR": 57, "high SNR": 27}

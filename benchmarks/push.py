@@ -18,13 +18,13 @@ import psutil
 
 from calibration.ofdm import FrameLayout
 from drivers.radio import RadioSettings
+from testbed.api import run_bench
 from testbed.bench.model import Bench
-from testbed.bench.simulated import simulated_bench
-from testbed.cluster import OpenBench, open_bench
+from testbed.fleet import OpenBench, open_bench
 from testbed.link.program import ApProgram, Correction
-from testbed.loop.records import Record
-from testbed.loop.run import run_bench
-from testbed.loop.watcher import Watcher
+from testbed.runs.contents import Record
+from testbed.runs.watcher import Watcher
+from testbed.simulation.benches import simulated_bench
 
 TARGET_MS = 100.0
 SLOTS = 100

@@ -22,8 +22,8 @@ from benchmarks.faults.coordinator import PHASES, Pause
 from benchmarks.faults.rig import HOSTED_RADIOS, PATIENCE_S, Rig, open_rig, small_bench
 from benchmarks.faults.striker import Fault, Striker
 from drivers.sim.messages import Change
-from testbed.cluster.timing import MUTED_WITHIN_S
-from testbed.loop.records import read_events, read_summary
+from testbed.fleet.timing import MUTED_WITHIN_S
+from testbed.runs.contents import read_events, read_summary
 
 SPARED_AP = "ap3"
 MOST_GROWTH_MB = 5.0

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from testbed.errors import BenchError, InputError
 
 if TYPE_CHECKING:
+    from testbed.api import run_bench
     from testbed.bench.file import read_bench
-    from testbed.bench.simulated import replay_bench, simulated_bench
     from testbed.link.opening import open_link
-    from testbed.loop.run import run_bench
+    from testbed.simulation.benches import replay_bench, simulated_bench
 
 __all__ = [
     "BenchError",
@@ -29,9 +29,9 @@ __all__ = [
 _MODULES = {
     "open_link": "link.opening",
     "read_bench": "bench.file",
-    "replay_bench": "bench.simulated",
-    "run_bench": "loop.run",
-    "simulated_bench": "bench.simulated",
+    "replay_bench": "simulation.benches",
+    "run_bench": "api",
+    "simulated_bench": "simulation.benches",
 }
 
 

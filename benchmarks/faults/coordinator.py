@@ -20,9 +20,9 @@ from typing import Any
 from benchmarks.faults.rig import PATIENCE_S, Rig
 from schedules import Schedule
 from testbed.bench.file import read_bench
-from testbed.cluster import OpenBench
-from testbed.loop.records import Record
-from testbed.loop.watcher import Watcher
+from testbed.fleet import OpenBench
+from testbed.runs.contents import Record
+from testbed.runs.watcher import Watcher
 
 PHASES = ("calibrate", "sound", "schedule", "load", "play", "deliver", "store")
 """`load` is before a push, and `play` between its two phases. In `store`, half a period is written."""
@@ -132,7 +132,7 @@ class _Pauser(Watcher):
 
 
 def main(bench_file: str, folder: str, periods: str) -> None:
-    from testbed.loop.run import run_bench
+    from testbed.api import run_bench
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` has it ignored
     logging.basicConfig(level=logging.WARNING, format="%(message)s")

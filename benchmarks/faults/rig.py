@@ -15,8 +15,8 @@ import psutil
 import yaml
 
 from drivers.sim.truth import Truth
-from testbed.bench.air import start_air
 from testbed.bench.file import read_bench
+from testbed.simulation.air import start_air
 
 Found = TypeVar("Found")
 HOST = "far"

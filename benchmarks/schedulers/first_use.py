@@ -10,7 +10,7 @@ from pathlib import Path
 
 import schedules
 from benchmarks.schedulers.measuring import Verdicts
-from testbed.bench.simulation import simulate_channels
+from testbed.simulation.channels import simulate_channels
 
 PLAN = (
     "import logging, schedules; logging.basicConfig(level='INFO'); "

@@ -13,7 +13,7 @@ from schedules.algorithms.column_generation.engine import Engine, usable_cores
 from schedules.algorithms.column_generation.pricing import build
 from schedules.algorithms.column_generation.search import begin_search
 from schedules.planning.posing import pose
-from testbed.bench.simulation import simulate_channels
+from testbed.simulation.channels import simulate_channels
 
 SETS, STEPS = 128, 20
 BLAS_SIZE = 768

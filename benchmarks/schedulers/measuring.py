@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from schedules import Channels, Schedule, plan
-from testbed.bench.simulation import simulate_channels
+from testbed.simulation.channels import simulate_channels
 
 REFERENCE = Path(folder) if (folder := os.environ.get("TESTBED_REFERENCE_DATA")) else None
 

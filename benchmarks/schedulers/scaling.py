@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.schedulers.measuring import Verdicts, instances, measure
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
-from testbed.bench.simulation import simulate_channels
 from testbed.report.figures import plot_style, save_figure
+from testbed.simulation.channels import simulate_channels
 
 GROWTH = {"users": (15, 30, 60, 120, 240), "aps": (2, 3, 6, 12), "subbands": (1, 4, 16, 64)}
 ROUNDS = (0, 3, 10, None, 100, 300, 1000)

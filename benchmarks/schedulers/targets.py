@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.schedulers.measuring import REFERENCE, Instance, Result, Verdicts, instances, measure
 from schedules import Channels
-from testbed.bench.simulation import simulate_channels
+from testbed.simulation.channels import simulate_channels
 
 
 def default(verdicts: Verdicts) -> None:

@@ -1,1 +1,1 @@
-"""The bench: its file, its model, and the simulated air that goes with it."""
+"""The bench: its file, and what the file describes."""

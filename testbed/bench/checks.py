@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from drivers.registry import DRIVER_NAMES
 from schedules.limits import MAX_TX
 from testbed.bench.schema import BenchFile, RadioEntry
-from testbed.userfiles.quantities import nearest
-from testbed.userfiles.yaml_tree import Location
+from testbed.files.text.quantities import nearest
+from testbed.files.text.yaml_tree import Location
 
 Problems = Iterator[tuple[Location, str]]
 

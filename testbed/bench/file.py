@@ -17,9 +17,9 @@ from testbed.bench.model import (
     SoundingSettings,
 )
 from testbed.errors import InputError
-from testbed.userfiles.shares import fairness_source
-from testbed.userfiles.yaml_file import validate
-from testbed.userfiles.yaml_tree import YamlTree, read_tree
+from testbed.files.text.shares import fairness_source
+from testbed.files.text.yaml_file import validate
+from testbed.files.text.yaml_tree import YamlTree, read_tree
 
 # The paper's deployment is sized for 23 dBm. At the power of boards, nobody in it would hear anything.
 _BOARD_POWER_DBM = 10.0

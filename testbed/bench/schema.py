@@ -9,8 +9,8 @@ from drivers.registry import DRIVER_NAMES
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
 from schedules.limits import MAX_RX, MAX_SLOTS, MAX_TX
 from testbed.bench.model import AirSettings, ScheduleSettings, SoundingSettings
-from testbed.userfiles.quantities import Dbm, Decibels, Hertz, Metres, Name, Number, Seconds, Whole, choice
-from testbed.userfiles.yaml_file import Section
+from testbed.files.text.quantities import Dbm, Decibels, Hertz, Metres, Name, Number, Seconds, Whole, choice
+from testbed.files.text.yaml_file import Section
 
 MAX_APS = 128
 MAX_USERS = 1000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jinja2
 
 from testbed.errors import InputError
-from testbed.userfiles.quantities import nearest
+from testbed.files.text.quantities import nearest
 
 
 @dataclass(frozen=True)

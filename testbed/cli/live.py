@@ -13,8 +13,8 @@ from rich.table import Table
 from testbed.bench.model import Bench
 from testbed.cli.tables import facts, figure, table
 from testbed.cli.terminal import messages
-from testbed.loop.records import Event, Record
-from testbed.loop.watcher import Watcher
+from testbed.runs.contents import Event, Record
+from testbed.runs.watcher import Watcher
 
 _WARNINGS_SHOWN = 3
 _LINES_BESIDE_USERS = 13

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from schedules.support.release import release
 from testbed.cli.terminal import log_to_stderr, print_error, results
 from testbed.interrupts import reliable_ctrl_c
 
@@ -38,9 +39,7 @@ def build_app() -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version  # slow to load, and --help must be quick
-
-        results.print(f"mimo-testbed {version('mimo-testbed')}")
+        results.print(f"mimo-testbed {release()}")
         raise typer.Exit
 
 

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from testbed.cli.terminal import messages
 from testbed.cli.views.run import run_view
-from testbed.loop.records import REPORT
 from testbed.report.verdict import likely_cause
+from testbed.runs.contents import REPORT, Record, read_summary
 
 
-def print_outcome(folder: Path, as_json: bool) -> None:
-    view = run_view(folder)
+def print_outcome(folder: Path, as_json: bool, summary: Record | None = None) -> None:
+    """Without `summary`, it shows the one that the run stored as it ended."""
+    view = run_view(summary or read_summary(folder))
     view.print(as_json)
     if cause := likely_cause(view.figures):
         messages.print(cause, soft_wrap=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from drivers.boards.models import BOARDS
 from drivers.registry import find_factory
 from testbed.bench.model import Bench, BenchRadio
-from testbed.bench.scenery import scenery_of
 from testbed.doctor.boards import BoardExamination
 from testbed.doctor.finding import Finding, attempt
 from testbed.doctor.install import check_install, scan_for_boards
 from testbed.errors import InputError
+from testbed.simulation.scene import scenery_of
 
 
 def examine(bench: Bench | None = None, *, host: str | None = None, scan: bool = False) -> list[Finding]:

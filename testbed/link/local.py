@@ -41,7 +41,7 @@ class LocalFleet:
             self.radios[self._triggered[0]].trigger()
 
     def load(self, programs: Mapping[str, ApProgram]) -> str:
-        from testbed.cluster.checksum import program_digest, schedule_checksum
+        from testbed.fleet.checksum import program_digest, schedule_checksum
 
         self.mute()
         self._programs = programs

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from schedules.problem import Progress
-from testbed.bench.air import BenchAir, start_air
 from testbed.bench.file import read_bench
 from testbed.bench.model import Bench
-from testbed.cluster import open_bench
 from testbed.errors import InputError
+from testbed.fleet import open_bench
 from testbed.link.local import LocalFleet
 from testbed.link.session import LinkSession
+from testbed.simulation.air import BenchAir, start_air
 
 
 @contextmanager

@@ -4,13 +4,14 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from testbed.loop.records import Record
+from testbed.runs.contents import Record, Totals
 
 DETAILED_PERIODS = 5
 
 
 @dataclass
 class History:
+    totals: Totals = field(default_factory=Totals)
     periods: list[int] = field(default_factory=list)
     predicted: list[float] = field(default_factory=list)
     delivered: list[float] = field(default_factory=list)
@@ -25,6 +26,7 @@ class History:
 def history_of(records: Iterable[Record]) -> History:
     history = History()
     for record in records:
+        history.totals.add(record)
         history.periods.append(record["period"])
         history.predicted.append(record["predicted_sum_rate"])
         history.delivered.append(record["delivered_sum_rate"])

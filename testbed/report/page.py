@@ -23,7 +23,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: Sequence[int] = (0,)
@@ -31,11 +31,11 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     text: str = ""
     figure: Figure | None = None
-    table: Table | None = None
+    table: PageTable | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Page:
     """Paragraphs. The first is set large."""
     tone: Literal["good", "warning", "bad"] = "good"
     tiles: Sequence[Tile] = ()
-    sections: Sequence[Section] = ()
+    sections: Sequence[PageSection] = ()
 
 
 def write_page(page: Page, path: Path) -> None:

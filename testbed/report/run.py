@@ -7,33 +7,35 @@ import numpy as np
 
 from schedules import Channels, Schedule
 from testbed.errors import InputError
-from testbed.loop import records
-from testbed.loop.folder import current_summary
-from testbed.loop.records import Event, Record
 from testbed.report import run_plots, verdict
 from testbed.report.channel_plots import gains_figure
 from testbed.report.history import History, history_of
-from testbed.report.page import Page, Section, Table, Tile, write_page
+from testbed.report.page import Page, PageSection, PageTable, Tile, write_page
 from testbed.report.schedule_plots import ap_power_figure, slot_table_figure
+from testbed.runs import contents
+from testbed.runs.contents import Event, Record
+from testbed.runs.folder import current_summary
 from testbed.wording import counted
 
 MAX_EVENTS = 500
 
 
-def write_run_report(folder: Path) -> Path:
+def write_run_report(folder: Path) -> Record:
+    """Returns the summary that the page shows, so that nobody need read the periods again."""
     try:
-        page = _page(folder)
+        history = history_of(contents.read_periods(folder))
+        summary = current_summary(folder, history.totals)
+        page = _page(folder, summary, history)
     except (KeyError, TypeError) as error:
         raise InputError(
             f"{folder}: a record of this run is damaged ({error!r}). Restore it from a copy, or run again."
         ) from error
-    write_page(page, folder / records.REPORT)
-    return folder / records.REPORT
+    write_page(page, folder / contents.REPORT)
+    return summary
 
 
-def _page(folder: Path) -> Page:
-    summary, events = current_summary(folder), records.read_events(folder)
-    history = history_of(records.read_periods(folder))
+def _page(folder: Path, summary: Record, history: History) -> Page:
+    events = contents.read_events(folder)
     bench = summary["bench"]
     facts = (
         counted(len(bench["aps"]), "AP"),
@@ -70,38 +72,38 @@ def _tiles(summary: Record) -> list[Tile]:
     ]
 
 
-def _evidence(folder: Path, summary: Record, history: History, events: list[Event]) -> Iterator[Section]:
+def _evidence(folder: Path, summary: Record, history: History, events: list[Event]) -> Iterator[PageSection]:
     if not history.latest:
         return
     last = history.latest[-1]
-    stored = records.period_folder(folder, last["period"])
-    channels, schedule = Channels.load(stored / records.CHANNELS), Schedule.load(stored / records.SCHEDULE)
+    stored = contents.period_folder(folder, last["period"])
+    channels, schedule = Channels.load(stored / contents.CHANNELS), Schedule.load(stored / contents.SCHEDULE)
     when = f"period {last['period']}"
-    yield Section(
+    yield PageSection(
         "Layout and channel gains", f"As sounded for {when}.", gains_figure(_located(channels, summary))
     )
-    yield Section(
+    yield PageSection(
         "Slot table",
         f"Planned by {schedule.provenance.get('algorithm', 'another program')} for {when}. The longest that "
         f"a user waits is {counted(schedule.longest_wait_slots, 'slot')}.",
         slot_table_figure(schedule),
     )
-    yield Section(
+    yield PageSection(
         "Target and delivered shares",
         f"Rates are in bit/s/Hz, and are means over the run. SINR and Mbit/s are of {when}. "
         + last["estimate_note"],
         run_plots.shares_figure(summary["users"]),
         _users(summary, last),
     )
-    yield Section("Power per AP", f"As planned for {when}.", ap_power_figure(schedule))
-    yield Section(
+    yield PageSection("Power per AP", f"As planned for {when}.", ap_power_figure(schedule))
+    yield PageSection(
         "Constellations",
         f"Each user's busiest stream in {when}, after its combiner, with the user's SINR. Of many users, "
         f"{run_plots.MAX_CONSTELLATIONS} are shown from worst to best. Those that fell short are orange.",
         run_plots.constellations_figure(last["users"]),
     )
     sync = run_plots.sync_figure(history)
-    yield Section(
+    yield PageSection(
         "Sync error over time",
         "How far each AP was from the others in each slot, measured from its pilots."
         if sync
@@ -111,9 +113,9 @@ def _evidence(folder: Path, summary: Record, history: History, events: list[Even
     times = ", ".join(
         f"{step} {total / len(history.periods):.2f} s" for step, total in history.seconds.items()
     )
-    faults = [event for event in events if event.kind in records.FAULT_KINDS]
+    faults = [event for event in events if event.kind in contents.FAULT_KINDS]
     by_period = run_plots.periods_figure(history, faults) if len(history.periods) > 1 else None
-    yield Section("Periods", f"Mean time a period: {times}.", by_period)
+    yield PageSection("Periods", f"Mean time a period: {times}.", by_period)
 
 
 def _located(channels: Channels, summary: Record) -> Channels:
@@ -128,7 +130,7 @@ def _located(channels: Channels, summary: Record) -> Channels:
     return channels.replace(ap_positions_m=np.array(aps), user_positions_m=np.array(users))
 
 
-def _users(summary: Record, last: Record) -> Table:
+def _users(summary: Record, last: Record) -> PageTable:
     latest = {user["name"]: user for user in last["users"]}
 
     def row(user: Record) -> list[str]:
@@ -146,17 +148,19 @@ def _users(summary: Record, last: Record) -> Table:
         ]
 
     headings = ("user", "target", "predicted", "delivered", "SINR (dB)", "Mbit/s (estimate)", "fell short by")
-    return Table(headings, [row(user) for user in summary["users"]], text_columns=(0, 6))
+    return PageTable(headings, [row(user) for user in summary["users"]], text_columns=(0, 6))
 
 
-def _faults(events: list[Event]) -> Section:
+def _faults(events: list[Event]) -> PageSection:
     title = "Faults and events"
     if not events:
-        return Section(title, "None.")
+        return PageSection(title, "None.")
     rows = [(event.time, str(event.period), event.message) for event in events[-MAX_EVENTS:]]
     note = (
-        f"The last {MAX_EVENTS} of {len(events)}; {records.EVENTS} has all."
+        f"The last {MAX_EVENTS} of {len(events)}; {contents.EVENTS} has all."
         if len(events) > MAX_EVENTS
         else ""
     )
-    return Section(title, note, table=Table(("time", "period", "what happened"), rows, text_columns=(0, 2)))
+    return PageSection(
+        title, note, table=PageTable(("time", "period", "what happened"), rows, text_columns=(0, 2))
+    )

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from testbed.loop.records import Event, Record
 from testbed.report.figures import BLUE, COLOURS, GREY, INK, RED, label_with_names, plot_style, short
 from testbed.report.heat_map import WIDTH_INCHES
 from testbed.report.history import DETAILED_PERIODS, History
+from testbed.runs.contents import Event, Record
 
 MAX_CONSTELLATIONS = 16
 _CONSTELLATIONS_A_ROW = 8

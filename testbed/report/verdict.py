@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Literal
 
 from schedules.checks import listed
-from testbed.loop.records import Record
+from testbed.runs.contents import Record
 
 RATE_TOLERANCE = 0.05
 COLLAPSE_BELOW = 0.7

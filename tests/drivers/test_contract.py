@@ -16,8 +16,8 @@ from drivers.errors import RadioError, SettingsError
 from drivers.radio import RadioSettings, RadioSpec
 from drivers.sim.hosting import host_air
 from drivers.sim.scene import loopback_scene
-from testbed.bench.air import start_air
 from testbed.bench.file import read_bench
+from testbed.simulation.air import start_air
 from tests.drivers.boards.rig import FRAME, power_dbm, settings_for, strongest_frequency, tone_db, tones
 
 OWN_DRIVER = "examples.own_driver:open_cable"

@@ -37,8 +37,8 @@ def command(
     """Run all algorithms on one channel file, and put their figures in one table and plot."""
     import schedules
     from testbed.cli.views.comparison import comparison_view
-    from testbed.comparison import compare
-    from testbed.userfiles.shares import read_fairness
+    from testbed.files.text.shares import read_fairness
+    from testbed.runs.comparison import compare
 
     names = _chosen(algorithm or [])
     picture = pictures.picture_path(plot, picture_name, output, f"{channel_file.stem}-comparison", force)

@@ -20,12 +20,12 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run the whole loop on simulated radios with a Pluto's faults, and write a report."""
-    from testbed.bench.simulated import simulated_bench
+    from testbed.api import run_bench
     from testbed.cli.live import watching
     from testbed.cli.outcome import print_outcome
     from testbed.cli.terminal import messages
     from testbed.interrupts import stop_as_on_ctrl_c
-    from testbed.loop.run import run_bench
+    from testbed.simulation.benches import simulated_bench
 
     folder = output or _unused_folder()
     bench = simulated_bench(APS, USERS, impairments="pluto", seed=seed).with_schedule(slots=SLOTS)

@@ -71,8 +71,8 @@ def _serve_board(
 ) -> None:
     from drivers.emulator.models import emulate_loopback
     from drivers.sim.presets import PRESETS
-    from testbed.bench.emulation import IIOD_PORT
     from testbed.errors import InputError
+    from testbed.simulation.emulation import IIOD_PORT
 
     if impairments not in PRESETS:
         raise InputError(
@@ -88,9 +88,9 @@ def _serve_board(
 
 
 def _serve_bench(path: Path, as_json: bool) -> None:
-    from testbed.bench.emulation import emulate_bench
     from testbed.bench.file import read_bench
     from testbed.errors import InputError
+    from testbed.simulation.emulation import emulate_bench
 
     bench = read_bench(path)
     drivers = {radio.driver for radio in bench.radios}

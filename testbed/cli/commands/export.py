@@ -20,7 +20,7 @@ def command(
     force: Force = False,
 ) -> None:
     """Write channels or a schedule as .mat or .npz, or the slot table as CSV."""
-    from testbed.exporters import export
+    from testbed.files.exporters import export
 
     export(file, output, samples=samples, overwrite=force)
     results.print(f"Wrote {output}", soft_wrap=True)

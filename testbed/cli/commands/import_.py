@@ -107,7 +107,7 @@ def command(
     given: dict[str, Any] = locals() | {"output": str(output)}
     from schedules.atomic import check_output
     from testbed.errors import InputError
-    from testbed.importers import ImportOptions, import_channels
+    from testbed.files.importers import ImportOptions, import_channels
 
     if output.exists() and any(file.exists() and output.samefile(file) for file in files):
         raise InputError(f"{output} is the file to import, which would be lost; choose another output")

@@ -25,8 +25,8 @@ def command(
 ) -> None:
     """Make the CURVE keys that a bench on several hosts needs."""
     from testbed.bench.file import read_bench
-    from testbed.cluster.addresses import host_names
-    from testbed.cluster.keys import ANY_HOST, make_keys, node_key_path
+    from testbed.fleet.addresses import host_names
+    from testbed.fleet.keys import ANY_HOST, make_keys, node_key_path
 
     model = read_bench(bench) if bench else None
     named = model.cluster.keys if model else None

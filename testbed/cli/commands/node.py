@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Serve one host's radios to the coordinator, until Ctrl-C."""
     from testbed.bench.file import read_bench
-    from testbed.cluster.addresses import parse_address
-    from testbed.cluster.node.host import serve_host
+    from testbed.fleet.addresses import parse_address
+    from testbed.fleet.node.host import serve_host
 
     serve_host(read_bench(bench), host, parse_address(listen).for_listening() if listen else None)

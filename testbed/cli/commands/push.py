@@ -20,12 +20,13 @@ def command(
 ) -> None:
     """Transmit a schedule, and measure what each user gets."""
     from schedules import Schedule
+    from testbed.api import write_report
     from testbed.bench.file import read_bench
     from testbed.cli.live import watching
     from testbed.cli.outcome import print_outcome
     from testbed.interrupts import stop_as_on_ctrl_c
     from testbed.link.fit import check_schedule_fits
-    from testbed.loop.push import push_schedule
+    from testbed.runs.run import push_schedule
 
     bench, schedule = read_bench(bench_file), Schedule.load(schedule_file)
     check_schedule_fits(bench, schedule, schedule_file)
@@ -33,6 +34,11 @@ def command(
         folder = output or Path(scratch)
         with stop_as_on_ctrl_c(), watching(bench) as watcher:
             push_schedule(
-                bench, schedule, folder, overwrite=force, report=output is not None, watcher=watcher
+                bench,
+                schedule,
+                folder,
+                overwrite=force,
+                write_report=write_report if output else None,
+                watcher=watcher,
             )
         print_outcome(folder, as_json)

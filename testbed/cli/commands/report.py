@@ -16,12 +16,12 @@ def command(
 ) -> None:
     """Write the report of a run, finished or not, or of a finished sweep."""
     from testbed.cli.outcome import print_outcome
-    from testbed.experiments.report import is_sweep_folder, write_sweep_report
     from testbed.report.run import write_run_report
+    from testbed.report.sweep import write_sweep_report
+    from testbed.runs.sweeps.point_log import is_sweep_folder
 
     if not is_sweep_folder(folder):
-        write_run_report(folder)
-        print_outcome(folder, as_json)
+        print_outcome(folder, as_json, write_run_report(folder))
         return
     report = write_sweep_report(folder)
     if as_json:

@@ -52,11 +52,11 @@ def command(
 ) -> None:
     """Sound, schedule, push and measure, period after period."""
     from schedules import Channels
+    from testbed.api import run_bench
     from testbed.cli.live import watching
     from testbed.cli.outcome import print_outcome
     from testbed.interrupts import stop_as_on_ctrl_c
-    from testbed.loop.records import SUMMARY, read_summary
-    from testbed.loop.run import run_bench
+    from testbed.runs.contents import SUMMARY, read_summary
 
     bench = _bench(bench_file, replay, {"impairments": impairments, "sync": sync, "lag": lag})
     changes = {"algorithm": algorithm, "fairness": fairness, "slots": slots, "epsilon": epsilon}
@@ -83,14 +83,14 @@ def command(
 
 def _stored_summary(folder: Path) -> bytes | None:
     """Tells this run's summary from that of an older run in the folder."""
-    from testbed.loop.records import SUMMARY
+    from testbed.runs.contents import SUMMARY
 
     return (folder / SUMMARY).read_bytes() if (folder / SUMMARY).is_file() else None
 
 
 def _bench(bench_file: Path | None, replay: Path | None, radios: dict[str, object]) -> "Bench":
     from testbed.bench.file import read_bench
-    from testbed.bench.simulated import replay_bench
+    from testbed.simulation.benches import replay_bench
 
     given: dict[str, Any] = {name: value for name, value in radios.items() if value is not None}
     if replay and not bench_file:

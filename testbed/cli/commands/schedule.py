@@ -60,7 +60,7 @@ def command(
     import schedules
     from schedules.atomic import check_output
     from testbed.cli.views.schedule import schedule_view
-    from testbed.userfiles.shares import read_fairness
+    from testbed.files.text.shares import read_fairness
 
     algorithm = canonical_name(algorithm)
     if output.exists() and channel_file.exists() and output.samefile(channel_file):

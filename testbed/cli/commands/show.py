@@ -64,14 +64,14 @@ def _sweep_view(path: Path) -> View | None:
     if not folder.is_dir():
         return None
     from testbed.cli.views.sweep import sweep_view
-    from testbed.experiments.report import is_sweep_folder
+    from testbed.runs.sweeps.point_log import is_sweep_folder
 
     return sweep_view(folder) if is_sweep_folder(folder) else None
 
 
 def _run_view(path: Path) -> View | None:
     """For a run's folder or a period's, or any record in either."""
-    from testbed.loop.records import DELIVERY, EVENTS, PERIODS, REPORT, SUMMARY
+    from testbed.runs.contents import DELIVERY, EVENTS, PERIODS, REPORT, SUMMARY
 
     is_part = path.name in (SUMMARY, DELIVERY, EVENTS, REPORT, PERIODS) and path.exists()
     folder = (path.parent if is_part else path).absolute()
@@ -79,8 +79,11 @@ def _run_view(path: Path) -> View | None:
     if not is_period and not (folder / SUMMARY).is_file():
         return None
     from testbed.cli.views.run import period_view, run_view
+    from testbed.runs.folder import current_summary
 
-    return period_view(folder.parents[1], int(folder.name)) if is_period else run_view(folder)
+    return (
+        period_view(folder.parents[1], int(folder.name)) if is_period else run_view(current_summary(folder))
+    )
 
 
 def _calibration_view(path: Path) -> View:
@@ -95,7 +98,7 @@ def _calibration_view(path: Path) -> View:
 
 
 def _foreign_view(path: Path) -> View:
-    from testbed.importers import describe
+    from testbed.files.importers import describe
 
     description = describe(path)
     return View(description.to_json(), [description.to_text()])

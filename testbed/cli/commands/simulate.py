@@ -41,8 +41,8 @@ def command(
 ) -> None:
     """Make a channel file from a model. The defaults are the deployment of Ge and Blough (2018)."""
     from schedules.atomic import check_output
-    from testbed.bench.simulation import simulate_channels
-    from testbed.userfiles.quantities import Dbm, Decibels, Hertz, Metres, Seconds, read_flag
+    from testbed.files.text.quantities import Dbm, Decibels, Hertz, Metres, Seconds, read_flag
+    from testbed.simulation.channels import simulate_channels
 
     check_output(output, force)
     delay_spread_s = read_flag("--delay-spread", delay_spread, Seconds)

@@ -42,10 +42,11 @@ def command(
     import msgspec
 
     from testbed.errors import InputError
-    from testbed.experiments import report
-    from testbed.experiments.choosing import choose_experiment
-    from testbed.experiments.running.evaluation import RESUME
-    from testbed.experiments.sweep import run_sweep
+    from testbed.report.sweep import write_sweep_report
+    from testbed.runs.contents import REPORT
+    from testbed.runs.sweeps.evaluation import RESUME
+    from testbed.runs.sweeps.sweep import run_sweep
+    from testbed.runs.sweeps.sweep_file import choose_experiment
 
     if cluster is not None and workers is not None:
         raise InputError("--workers counts local processes, and --cluster uses none. Give one of the two.")
@@ -56,12 +57,18 @@ def command(
     try:
         with progress_bar() as progress:
             summary, computed = run_sweep(
-                chosen, output, workers=workers, cluster=cluster, force=force, progress=progress
+                chosen,
+                output,
+                write_sweep_report,
+                workers=workers,
+                cluster=cluster,
+                force=force,
+                progress=progress,
             )
     except KeyboardInterrupt:
         messages.print(f"Interrupted. {RESUME[:-1]}{', without --force' if force else ''}.", soft_wrap=True)
         raise
-    page = output / report.FILE_NAME
+    page = output / REPORT
     if as_json:
         print_json(msgspec.to_builtins(summary) | {"points_computed": computed, "report": str(page)})
         return

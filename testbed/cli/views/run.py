@@ -8,15 +8,12 @@ from testbed.cli.tables import facts, figure, table
 from testbed.cli.views import View
 from testbed.cli.views.schedule import RATE_UNIT
 from testbed.errors import InputError
-from testbed.loop.folder import current_summary
-from testbed.loop.records import Record, read_periods
-from testbed.loop.totals import Totals
+from testbed.runs.contents import Record, Totals, read_periods
 
 _RATES = ("target_rate", "predicted_rate", "delivered_rate")
 
 
-def run_view(folder: Path) -> View:
-    summary = current_summary(folder)
+def run_view(summary: Record) -> View:
     return View(summary, _tables(summary))
 
 

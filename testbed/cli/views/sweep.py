@@ -7,7 +7,7 @@ from rich.console import RenderableType
 
 from testbed.cli.tables import table
 from testbed.cli.views import View
-from testbed.experiments.summary import Figure, read_summary
+from testbed.runs.sweeps.summary import FigureSummary, read_summary
 
 
 def sweep_view(folder: Path) -> View:
@@ -16,6 +16,6 @@ def sweep_view(folder: Path) -> View:
     return View(msgspec.to_builtins(summary), [*parts, *summary.verdict])
 
 
-def _titled_table(figure: Figure) -> tuple[RenderableType, RenderableType]:
+def _titled_table(figure: FigureSummary) -> tuple[RenderableType, RenderableType]:
     rows = ((row.series, row.x, *(row.estimates[metric] for metric in figure.metrics)) for row in figure.rows)
     return figure.title, table(("series", figure.x_name, *figure.metrics), rows)

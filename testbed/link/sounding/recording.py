@@ -12,11 +12,11 @@ from schedules import Channels
 from schedules.atomic import PathLike, write_bytes
 from testbed.bench.model import BenchUser
 from testbed.errors import InputError
+from testbed.files.iq_recordings import META, read_recording, write_recording
+from testbed.files.text.text import read_text
 from testbed.link.medium import Medium
 from testbed.link.record import Calibration
 from testbed.link.sounding import sound
-from testbed.recordings import META, read_recording, write_recording
-from testbed.userfiles.text import read_text
 
 MANIFEST, CALIBRATION = "sounding.json", "calibration.h5"
 _MAX_MANIFEST_BYTES = 2**22

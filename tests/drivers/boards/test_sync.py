@@ -9,8 +9,8 @@ import pytest
 from drivers import open_radio
 from drivers.errors import SettingsError
 from drivers.radio import GUARD_SAMPLES
-from testbed.bench.emulation import emulate_bench
 from testbed.bench.file import bench_from_data
+from testbed.simulation.emulation import emulate_bench
 from tests.drivers.boards.rig import FRAME, RATES_HZ, power_dbm, radiating, settings_for, tones
 
 

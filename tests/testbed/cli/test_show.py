@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from schedules import plan
-from testbed.loop.folder import RunFolder
+from testbed.runs.folder import RunFolder
 from tests.schedules.samples import room
 
 CHANNELS = room(users=3, user_names=["ann", "$[b]ob$", "cellar"])

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 import schedules
-from testbed.bench.simulated import simulated_bench
 from testbed.link.opening import open_local_link
+from testbed.simulation.benches import simulated_bench
 
 
 def small_bench(method="explicit", **changes):

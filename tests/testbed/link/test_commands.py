@@ -10,11 +10,11 @@ import pytest
 
 from benchmarks.calibration_trial import run_trial
 from schedules import Channels
-from testbed.bench.emulation import emulate_bench
 from testbed.bench.file import read_bench
 from testbed.errors import InputError
 from testbed.link.opening import open_link, open_local_link
 from testbed.link.record import Calibration, RadioCalibration
+from testbed.simulation.emulation import emulate_bench
 from tests.drivers.boards.rig import require_libiio
 
 BENCH = """

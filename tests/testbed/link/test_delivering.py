@@ -9,11 +9,11 @@ from benchmarks.calibration_trial import run_trial, uncalibrated
 from calibration.ofdm import FrameLayout
 from drivers.sim.truth import Truth
 from schedules import Channels
-from testbed.bench.simulated import replay_bench
 from testbed.errors import BenchError, InputError
 from testbed.link.opening import open_local_link
 from testbed.link.playing.programs import common_scale
 from testbed.link.program import ApProgram, set_waveform
+from testbed.simulation.benches import replay_bench
 from tests.calibration.signals import gaussian
 from tests.testbed.link.benches import plan, share_delivered, small_link, tampering
 

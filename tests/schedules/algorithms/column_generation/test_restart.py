@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from schedules import Schedule, plan
-from testbed.bench.simulation import simulate_channels
+from testbed.simulation.channels import simulate_channels
 from tests.schedules.samples import gaussian, members
 
 

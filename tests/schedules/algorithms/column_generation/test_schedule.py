@@ -11,7 +11,7 @@ import pytest
 from schedules import Channels, InputError, Uncertainty, plan
 from schedules.algorithms.column_generation import master, relaxation
 from schedules.fairness import fair_rate, fairness_index
-from testbed.bench.simulation import simulate_channels
+from testbed.simulation.channels import simulate_channels
 from tests.schedules.samples import loads, members, room
 
 

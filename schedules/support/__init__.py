@@ -1,0 +1,1 @@
+"""What `schedules` shares with `testbed` beside its public names. Nothing here knows of scheduling."""

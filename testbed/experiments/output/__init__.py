@@ -1,1 +1,0 @@
-"""What a finished sweep writes: CSV files, plots and the report."""

@@ -1,0 +1,1 @@
+"""Other people's files, and text as people type it."""

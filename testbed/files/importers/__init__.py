@@ -1,0 +1,7 @@
+"""Other people's files as channels."""
+
+from testbed.files.importers.conversion import import_channels
+from testbed.files.importers.description import Description, describe
+from testbed.files.importers.options import ImportOptions
+
+__all__ = ["Description", "ImportOptions", "describe", "import_channels"]

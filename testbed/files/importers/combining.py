@@ -1,0 +1,75 @@
+"""Variables made of others: a real and an imaginary part, or equal arrays stacked."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.errors import InputError
+from testbed.files.importers.contents import Layout, Variable
+from testbed.files.importers.slicing import Indices
+
+_REAL_NAMES = (
+    re.compile(r"(?P<head>(?:.*[_./])?)(?P<part>real|re|Real|Re|REAL|RE)(?P<tail>(?:_.*)?)"),
+    re.compile(r"(?P<head>.+)(?P<part>real|Real|Re)(?P<tail>)"),
+    re.compile(r"(?P<head>[Hh]|.+_)(?P<part>re|[rRiI])(?P<tail>)"),
+)
+_IMAGINARY = {"real": "imag", "re": "im", "Real": "Imag", "Re": "Im", "REAL": "IMAG", "RE": "IM"}
+_IMAGINARY |= {"r": "i", "R": "I", "i": "q", "I": "Q"}
+
+
+def as_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
+    values = real.astype(np.complex128)
+    values.imag = imaginary
+    return values
+
+
+def join_parts(name: str, real: Variable, imaginary: Variable) -> Variable:
+    if real.shape != imaginary.shape or real.is_complex or imaginary.is_complex:
+        raise InputError(f"{real} and {imaginary} are not two real arrays of one shape; check --var")
+    return replace(
+        real,
+        name=name,
+        parts=(real.name, imaginary.name),
+        dtype=np.dtype(np.complex128),
+        read=lambda indices: as_complex(real.read(indices), imaginary.read(indices)),
+    )
+
+
+def joined_pairs(variables: Sequence[Variable]) -> list[Variable]:
+    """A complex variable, such as `csi`, for each pair that is named like `csi_real` and `csi_imag`."""
+    by_name = {variable.name: variable for variable in variables}
+    joined = []
+    for real in variables:
+        match = next(filter(None, (pattern.fullmatch(real.name) for pattern in _REAL_NAMES)), None)
+        twin = by_name.get(match["head"] + _IMAGINARY[match["part"]] + match["tail"]) if match else None
+        if match and twin and twin.shape == real.shape and not (real.is_complex or twin.is_complex):
+            name = (match["head"] + match["tail"].lstrip("_")).rstrip("_./") or "H"
+            joined.append(join_parts(f"{real.name},{twin.name}" if name in by_name else name, real, twin))
+    return joined
+
+
+def stack(
+    first: Variable,
+    count: int,
+    read_member: Callable[[int, Indices], NDArray[Any]],
+    layout: Layout | None = None,
+) -> Variable:
+    """`count` arrays shaped like `first` along a new first axis. Only those that are wanted are read."""
+
+    def read(indices: Indices) -> NDArray[Any]:
+        return np.stack([read_member(member, indices[1:]) for member in indices[0]])
+
+    return Variable(first.name, (count, *first.shape), first.dtype, read, layout=layout, parts=first.parts)
+
+
+def stack_cells(name: str, cells: Sequence[Variable | None]) -> Variable | None:
+    """A MATLAB cell array of equal matrices, such as one for each user, with the cells as first axis."""
+    members = [cell for cell in cells if cell]
+    if len(members) < len(cells) or len({member.shape for member in members}) != 1:
+        return None
+    stacked = stack(members[0], len(members), lambda cell, indices: members[cell].read(indices))
+    return replace(stacked, name=name, dtype=np.result_type(*(member.dtype for member in members)))

@@ -1,0 +1,87 @@
+"""What every format is read into: named arrays that stay on disk, and what the format says of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedules.arrays import Real
+from testbed.files.importers.slicing import Indices, Sliceable, take
+
+
+@dataclass(frozen=True)
+class NoiseFloor:
+    """Noise power on one subcarrier of one OFDM symbol, in the units of abs(H)^2."""
+
+    power: float
+    symbols_averaged: int
+    from_noise_slot: bool  # if not, from unused subcarriers, where filters may have lowered it
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a format states about a channel array. Sequences run over the whole of their axis."""
+
+    axes: tuple[str, ...]
+    ap_antennas: Sequence[int] | None = None
+    ap_power_dbm: Real | None = None
+    noise_dbm: Real | None = None
+    user_names: Sequence[str] | None = None
+    ap_names: Sequence[str] | None = None
+    frequencies_hz: Real | None = None
+    center_frequency_hz: float | None = None
+    bandwidth_hz: float | None = None
+    antenna_positions_m: Real | None = None
+    user_positions_m: Callable[[int, Sequence[int]], Real] | None = None  # of a snapshot and users
+    noise_floor: Callable[[Sequence[int]], NoiseFloor] | None = None  # over some snapshots
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A numeric array. `read` takes the wanted indices of each axis, and keeps every axis."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Indices], NDArray[Any]]
+    dimensions: tuple[str, ...] | None = None
+    layout: Layout | None = None
+    parts: tuple[str, ...] = ()  # the real and imaginary variables that it joins
+
+    @classmethod
+    def of(cls, name: str, array: Sliceable, layout: Layout | None = None) -> "Variable":
+        return cls(name, tuple(array.shape), array.dtype, lambda at: take(array, at), layout=layout)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
+    def whole(self) -> NDArray[Any]:
+        return self.read([range(length) for length in self.shape])
+
+    def __str__(self) -> str:
+        return f"{self.name} {list(self.shape)} {self.dtype.name}"
+
+
+@dataclass(frozen=True)
+class Contents:
+    """An open file."""
+
+    format: str
+    variables: Sequence[Variable]
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    problem: str | None = None  # why it cannot be imported with the options given
+    mend: Mapping[str, Any] | None = None  # options to suggest; they solve `problem`, if there is one
+    stacked: bool = False  # several files, along the first axis of every variable
+    flags: frozenset[str] = frozenset()  # which of the formats' own options it obeys
+
+    def find(self, name: str) -> Variable | None:
+        return next((variable for variable in self.variables if variable.name == name), None)
+
+    def with_channel(self, channel: Variable, *notes: str) -> "Contents":
+        """Put `channel` first, in the place of any variable of its name."""
+        others = [variable for variable in self.variables if variable.name != channel.name]
+        return replace(self, variables=[channel, *others], notes=[*self.notes, *notes])

@@ -1,0 +1,8 @@
+"""The table of well-known ways to lay channels out in a general format.
+
+Each is `(paths, contents, options) -> Contents`, and returns other files' contents unchanged.
+"""
+
+from testbed.files.importers.layouts import dimensions, kuleuven, own, sionna, techtile
+
+LAYOUTS = (own.recognise, sionna.recognise, kuleuven.recognise, techtile.recognise, dimensions.recognise)

@@ -1,0 +1,113 @@
+"""An import command that will work. Whatever in it is a guess is named as one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.files.importers.axes import axis_named, lengths, resolve_layout
+from testbed.files.importers.choosing import candidates, choose_variable
+from testbed.files.importers.contents import Contents, Layout, Variable
+from testbed.files.importers.levels import require_levels
+from testbed.files.importers.opening import open_contents
+from testbed.files.importers.options import ImportOptions, UnclearError, command_line, flag
+from testbed.files.importers.slicing import MAX_ENTRIES
+
+# A first look should be quick to schedule.
+FIRST_USERS = 30
+FIRST_SUBBANDS = 8
+FIRST_SNAPSHOTS = 100
+FIRST_TX = 256
+EXAMPLE_SNR_DB = 20.0
+LONGEST_ARRAY = 64
+MOST_USER_ANTENNAS = 4
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    command: str
+    guesses: tuple[str, ...]  # the flags to check
+
+
+def suggest(paths: Sequence[Path], contents: Contents, options: ImportOptions) -> Suggestion | None:
+    """Complete `options`. None if no options would make channels of this file."""
+    mend = {name: value for name, value in (contents.mend or {}).items() if name not in options.given()}
+    try:
+        if not contents.problem:
+            completed = _complete(contents, replace(options, **mend))
+        elif contents.mend:
+            mended = replace(options, **contents.mend)
+            with open_contents(paths, mended) as reopened:
+                completed = _complete(reopened, mended)
+        else:
+            return None
+    except InputError:
+        return None
+    guessed = ("var", "axes", "ap_ports", "user_ports", "uplink", "snr_db")
+    added = completed.given().keys() - options.given().keys()
+    return Suggestion(command_line(paths, completed), tuple(flag(name) for name in guessed if name in added))
+
+
+def _complete(contents: Contents, options: ImportOptions) -> ImportOptions:
+    if options.var is None and len(candidates(contents)) > 1:
+        options = replace(options, var=candidates(contents)[0].name)
+    variable = choose_variable(contents, options.var)
+    if 0 in variable.shape or not variable.shape:
+        raise InputError(f"{variable} is empty")
+    if options.axes is None and variable.layout is None:
+        options = replace(options, axes=",".join(_guess_axes(variable, contents)))
+    layout = resolve_layout(variable, options, stacked=contents.stacked)
+    try:
+        require_levels(layout, options)
+    except UnclearError:
+        options = replace(options, snr_db=EXAMPLE_SNR_DB)
+    if layout.noise_floor and options.min_snr_db is None and options.snr_db is None:
+        options = replace(options, min_snr_db=3.0)
+    return _first_look(variable, layout, options)
+
+
+def _first_look(variable: Variable, layout: Layout, options: ImportOptions) -> ImportOptions:
+    size = lengths(variable.shape, layout.axes)
+    if size["user"] > FIRST_USERS and options.users is None:
+        options, size["user"] = replace(options, users=f"0:{FIRST_USERS}"), FIRST_USERS
+    if size["tx"] > FIRST_TX and options.tx is None and options.aps is None:
+        options, size["tx"] = replace(options, tx=f"0:{FIRST_TX}"), FIRST_TX
+    if size["subband"] > FIRST_SUBBANDS and options.subbands is None and options.band is None:
+        step = math.ceil(size["subband"] / FIRST_SUBBANDS)
+        options, size["subband"] = replace(options, subbands=f"0:{size['subband']}:{step}"), FIRST_SUBBANDS
+    snapshots = size.pop("snapshot")
+    fitting = min(FIRST_SNAPSHOTS, max(1, MAX_ENTRIES // 4 // math.prod(size.values())))
+    if snapshots > fitting and options.snapshot is None:
+        options = replace(options, snapshot=f"0:{fitting}")
+    return options
+
+
+def _guess_axes(variable: Variable, contents: Contents) -> list[str]:
+    """A likely order: NetCDF's names, our own order, or else the largest array of antennas is tx."""
+    shape = variable.shape
+    axes = {at: "_" for at, length in enumerate(shape) if length == 1}
+    axes |= {at: axis for at, name in enumerate(variable.dimensions or ()) if (axis := axis_named(name))}
+    if contents.stacked:
+        axes[0] = "user"
+    if not variable.is_complex and len(shape) > 2 and shape[-1] == 2:
+        axes[len(shape) - 1] = "complex"
+    if len(shape) == 7 and not contents.stacked:
+        return ["snapshot", "user", "rx", "ap", "tx", "snapshot", "subband"]
+    free = [at for at in range(len(shape)) if at not in axes]
+    if not free:
+        axes |= {} if "tx" in axes.values() else {len(shape) - 1: "tx"}
+    elif "tx" not in axes.values():
+        arrays = [at for at in free if shape[at] <= LONGEST_ARRAY] or [min(free, key=shape.__getitem__)]
+        rx_then_tx = len(free) > 2 and shape[free[-2]] <= MOST_USER_ANTENNAS and free[-1] in arrays
+        if rx_then_tx and not contents.format.startswith("MATLAB"):
+            ours = ("tx", "rx", "subband" if contents.stacked else "user", "subband")
+            axes |= dict(zip(reversed(free), ours, strict=False))
+        else:
+            axes[max(arrays, key=shape.__getitem__)] = "tx"
+    free = sorted((at for at in free if at not in axes), key=lambda at: shape[at] > LONGEST_ARRAY)
+    rest = [] if "user" in axes.values() else ["user"]
+    if "subband" not in axes.values() and (contents.stacked or len(free) > len(rest) + 1):
+        rest.append("subband")
+    axes |= dict(zip(free, rest, strict=False))
+    return [axes.get(at, "snapshot") for at in range(len(shape))]

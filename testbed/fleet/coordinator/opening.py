@@ -1,0 +1,155 @@
+"""Taking hold of a bench, and letting go of it."""
+
+import logging
+import os
+import secrets
+import socket
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from testbed.bench.model import Bench
+from testbed.errors import BenchError, InputError
+from testbed.fleet import messages
+from testbed.fleet.addresses import host_names
+from testbed.fleet.coordinator.calls import Outcome, Patience, call
+from testbed.fleet.coordinator.fleet import NodeFleet
+from testbed.fleet.coordinator.local_nodes import LocalNode, group_local_radios, kept_alive
+from testbed.fleet.coordinator.nodes import Node, RemoteNode
+from testbed.fleet.coordinator.presence import Presence
+from testbed.fleet.locks import lock_radios
+from testbed.fleet.timing import CLOSE_S, MUTED_WITHIN_S, TICK_S
+
+if TYPE_CHECKING:
+    from testbed.simulation.air import BenchAir
+
+logger = logging.getLogger(__name__)
+WAIT_FOR_HOSTS_S = 15.0
+_WAIT_FOR_LOCAL_NODES_S = 120.0
+
+
+@dataclass(frozen=True)
+class OpenBench:
+    fleet: NodeFleet
+    air: "BenchAir | None"
+    """None on a bench without `sim` radios."""
+    _local_nodes: Sequence[LocalNode]
+
+    @property
+    def node_pids(self) -> dict[str, int]:
+        """The process that serves each local radio now."""
+        return {radio: node.process.pid for node in self._local_nodes for radio in node.antennas}
+
+
+@contextmanager
+def open_bench(bench: Bench, wait_for_hosts_s: float = WAIT_FOR_HOSTS_S) -> Iterator[OpenBench]:
+    """Start the air and the local nodes, and take every lease. On leaving, mute all and end what was started.
+
+    Raises BenchError, before any radio is touched, if another coordinator holds the bench.
+    """
+    remote = [RemoteNode(bench, host) for host in host_names(bench)]
+    local: list[LocalNode] = []
+    coordinator = messages.Identity(f"process {os.getpid()} on {socket.gethostname()}", secrets.token_hex(16))
+    with ExitStack() as stack:
+        stack.enter_context(lock_radios(bench, [radio for radio in bench.radios if not radio.host]))
+        air = None
+        if any(radio.driver == "sim" for radio in bench.radios):
+            from testbed.simulation.air import start_air  # a bench of boards needs no simulator
+
+            air = stack.enter_context(start_air(bench))
+        air_address = air.address if air else ""
+
+        stack.callback(_release, remote)
+        for node in remote:
+            node.offer_air(air_address, shared=bench.air.address is not None)
+        _take_leases(bench, remote, coordinator, wait_for_hosts_s)
+
+        stack.callback(_end, local)
+        local.extend(LocalNode(bench, radios, air_address) for radios in group_local_radios(bench))
+        _take_leases(bench, local, coordinator, _WAIT_FOR_LOCAL_NODES_S)
+        stack.enter_context(kept_alive(local))
+
+        presence = Presence([*remote, *local], coordinator)
+        fleet = NodeFleet(presence, air.pid if air else None)
+        stack.callback(presence.wait_for_lost_to_fall_silent)
+        stack.callback(fleet.mute)
+        yield OpenBench(fleet, air, local)
+
+
+def _take_leases(
+    bench: Bench, nodes: Sequence[Node], coordinator: messages.Identity, patience_s: float
+) -> None:
+    presence, waiting = Presence(nodes, coordinator), list(nodes)
+    started_at_s, announced = time.monotonic(), False
+    while True:
+        # The lease of a coordinator that has just died has yet to run out: no refusal is final before that.
+        waited_s = time.monotonic() - started_at_s
+        outcomes = presence.acquire(waiting, Patience())
+        for node in list(waiting):
+            outcome = outcomes.get(node)
+            if isinstance(outcome, messages.Granted):
+                _check_radios(bench, node, outcome)
+                waiting.remove(node)
+                continue
+            problem = _problem(node, outcome)
+            if node.death() or waited_s > (MUTED_WITHIN_S if problem else patience_s):
+                raise BenchError(f"{_describe(node)}: {problem or _no_answer(bench, node)}")
+        if not waiting:
+            return
+        if waited_s > MUTED_WITHIN_S and not announced and isinstance(waiting[0], RemoteNode):
+            logger.info("waiting for %s", ", ".join(map(_describe, waiting)))
+            announced = True
+        time.sleep(TICK_S / 2)
+
+
+def _problem(node: Node, outcome: Outcome | None) -> str | None:
+    if isinstance(outcome, messages.Refused):
+        return outcome.message + ("; stop it, or wait until it ends" if outcome.cause == "held" else "")
+    if node.connection and outcome is None:
+        return node.death() or node.connection.handshake_problem()
+    return node.death()
+
+
+def _describe(node: Node) -> str:
+    return f"host {node.name} at {node.address}" if isinstance(node, RemoteNode) else f"radio {node.name}"
+
+
+def _no_answer(bench: Bench, node: Node) -> str:
+    if not isinstance(node, RemoteNode):
+        return "its node did not start in time; free some memory or processor time"
+    mend = f"no node answers; run `testbed node {bench.path or 'BENCH.yaml'} {node.name}` there"
+    if node.name in bench.cluster.hosts:
+        return mend
+    return f"{mend}, and if it is another machine, give its address under cluster.hosts"
+
+
+def _check_radios(bench: Bench, node: Node, granted: messages.Granted) -> None:
+    if (granted.host, granted.antennas) != (node.name, node.antennas):
+        raise InputError(
+            f"{bench.path or 'bench'}: {_describe(node)} should serve {_list(node.antennas)}, "
+            f"but the node there is {granted.host} and serves {_list(granted.antennas)}; "
+            "give every host the same bench file"
+        )
+
+
+def _list(antennas: dict[str, int]) -> str:
+    return ", ".join(f"{name} (antennas: {count})" for name, count in antennas.items())
+
+
+def _release(nodes: Sequence[RemoteNode]) -> None:
+    try:
+        reached = [node for node in nodes if node.connection and node.connection.is_up()]
+        call(dict.fromkeys(reached, messages.Release()), Patience(radio_s=CLOSE_S))
+    finally:
+        for node in nodes:
+            node.end()
+
+
+def _end(nodes: Sequence[LocalNode]) -> None:
+    for node in nodes:
+        node.process.ask_to_end()
+    for node in nodes:
+        node.hang_up()
+        node.process.end()

@@ -1,8 +1,0 @@
-"""The table of well-known ways to lay channels out in a general format.
-
-Each is `(paths, contents, options) -> Contents`, and returns other files' contents unchanged.
-"""
-
-from testbed.importers.layouts import dimensions, kuleuven, own, sionna, techtile
-
-LAYOUTS = (own.recognise, sionna.recognise, kuleuven.recognise, techtile.recognise, dimensions.recognise)

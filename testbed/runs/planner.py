@@ -1,0 +1,79 @@
+"""A bench's schedule settings, applied to whichever users are there in a period."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import schedules
+from schedules import Channels, Schedule
+from schedules.checks import real_number, whole_number
+from schedules.limits import MAX_SLOTS
+from schedules.planning.loading import load_algorithm
+from testbed.bench.model import Bench
+from testbed.errors import InputError
+from testbed.files.text.shares import read_fairness
+
+
+class Planner:
+    """Reads the share file and finds the algorithm at once, before any radio is opened."""
+
+    def __init__(self, bench: Bench, progress: Callable[[str, int, int], None]) -> None:
+        self._settings = bench.schedule
+        self._users = {user.name: user for user in bench.users}
+        self._fairness = self._read_fairness()
+        self._algorithm = load_algorithm(self._settings.algorithm)
+        self._check_settings()
+        self._progress = progress
+        self._previous: Schedule | None = None
+
+    @property
+    def can_isolate_users(self) -> bool:
+        return "solo_users" in self._algorithm.honours
+
+    def plan(self, channels: Channels, *, joint_transmission: bool, moving: Collection[str]) -> Schedule:
+        """A schedule for these channels, started from the last one."""
+        users = [self._users[name] for name in channels.user_names]
+        same_aps = self._previous is not None and self._previous.ap_names == channels.ap_names
+        self._previous = schedules.plan(
+            channels,
+            algorithm=self._settings.algorithm,
+            fairness=self._shares(channels.user_names),
+            slots=self._settings.slots,
+            epsilon=self._settings.epsilon,
+            time_limit=self._settings.time_limit_s,
+            seed=self._settings.seed,
+            weights=[user.weight for user in users],
+            demands={user.name: user.demand for user in users if user.demand is not None} or None,
+            previous=self._previous if same_aps else None,
+            robust=self._settings.robust,
+            joint_transmission=joint_transmission,
+            solo_users=[user.name for user in users if user.name in moving and self.can_isolate_users],
+            progress=self._progress,
+        )
+        return self._previous
+
+    def forget(self) -> None:
+        """The last precoders are no use once an AP has been retuned."""
+        self._previous = None
+
+    def _read_fairness(self) -> str | list[float]:
+        fairness = self._settings.fairness
+        if isinstance(fairness, str | Path):
+            return read_fairness(fairness, list(self._users))
+        if len(fairness) != len(self._users):
+            raise InputError(
+                f"fairness has {len(fairness)} shares for {len(self._users)} users. Give one for each."
+            )
+        return list(fairness)
+
+    def _check_settings(self) -> None:
+        whole_number(self._settings.slots, "slots", 1, MAX_SLOTS)
+        whole_number(self._settings.seed, "seed", 0, 2**63 - 1)
+        for name, value in (("epsilon", self._settings.epsilon), ("time limit", self._settings.time_limit_s)):
+            if value is not None:
+                real_number(value, name, 0)
+
+    def _shares(self, names: Collection[str]) -> str | list[float]:
+        if isinstance(self._fairness, str):
+            return self._fairness
+        share_of = dict(zip(self._users, self._fairness, strict=True))
+        return [share_of[name] for name in names]

@@ -1,0 +1,1 @@
+"""The one place that knows a bench can be simulated: its air, its emulated boards, and modelled channels."""

@@ -1,0 +1,79 @@
+"""The simulated air of a bench."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+
+from drivers.sim import messages
+from drivers.sim.hosting import HostedAir, host_air
+from drivers.sim.scene import Scene
+from drivers.sim.transport.client import AirClient
+from testbed.bench.model import Bench
+from testbed.simulation.scene import Scenery, scenery_of
+
+logger = logging.getLogger(__name__)
+
+
+class BenchAir:
+    """A running air. Positions are [radios, 2 or 3] in the bench's order, or None if a recording has none."""
+
+    def __init__(self, scenery: Scenery, hosted: HostedAir, client: AirClient) -> None:
+        self.address = hosted.address
+        self.pid = hosted.pid
+        self.subbands = scenery.subbands
+        self.snapshots = scenery.snapshots
+        self.ap_positions_m = scenery.ap_positions_m
+        self.user_positions_m = scenery.user_positions_m
+        self._read_snapshot = scenery.read_snapshot
+        self._client = client
+        self._snapshot = 0
+
+    def show_snapshot(self, index: int) -> None:
+        """Replay this snapshot from now on. After its last snapshot, a recording starts again."""
+        index %= self.snapshots
+        if index != self._snapshot:
+            self._client.ask(messages.SetChannels(self._read_snapshot(index)), messages.Done)
+            self._snapshot = index
+
+    def wait(self, seconds: float) -> None:
+        """Let virtual time pass."""
+        self._client.ask(messages.Wait(seconds), messages.Done)
+
+
+@contextmanager
+def start_air(bench: Bench, in_process: bool = False, listen: str | None = None) -> Iterator[BenchAir]:
+    """Start an air that holds all radios of the bench, or join the one at `bench.air.address`.
+
+    By default it is a process on a free loopback port, which ends with this one. `listen` is another
+    loopback or `ipc://` address for it. With `in_process` it has no socket, and serves this process only.
+    """
+    scenery = scenery_of(bench)
+    with ExitStack() as stack:
+        if bench.air.address:
+            hosted = HostedAir(bench.air.address)
+        else:
+            _warn_if_too_weak(bench, scenery.scene)
+            hosted = stack.enter_context(host_air(scenery.scene, in_process, listen))
+        client = stack.enter_context(closing(AirClient(hosted.address)))
+        client.ask(messages.Describe(bench.aps[0].name), messages.Description)
+        yield BenchAir(scenery, hosted, client)
+
+
+def _warn_if_too_weak(bench: Bench, scene: Scene) -> None:
+    antenna_mw = [
+        10 ** ((ap.power_dbm or 0) / 10) / ap.antennas for ap in bench.aps for _ in range(ap.antennas)
+    ]
+    terms = np.abs(scene.channels.unpack()).astype(np.float64) ** 2
+    gains = terms.mean(axis=0) if bench.air.channels else terms.sum(axis=0)  # subbands, or else taps
+    noise_dbm = np.concatenate([station.noise_dbm for station in scene.stations[len(bench.aps) :]])
+    if np.median(gains @ antenna_mw / 10 ** (noise_dbm / 10)) >= 1:
+        return
+    mend = (
+        f"Raise the APs' power_dbm, or lower the noise_dbm of {bench.air.channels}"
+        if bench.air.channels
+        else "Raise power_dbm, or bring them closer: under `air`, "
+        "a room is `radius: 4 m` and `loss_at_1m: 40 dB`"
+    )
+    logger.warning("In the simulated air, most users hear the APs below the noise. %s.", mend)
