@@ -6,8 +6,14 @@ from schedules import Channels, Schedule
 from schedules.atomic import PathLike, atomic_path, check_output
 from schedules.files import SCHEDULE_FORMAT, file_format
 from testbed.errors import InputError
-from testbed.files.exporters.arrays import Arrays, channel_arrays, recording_arrays, schedule_arrays
-from testbed.files.exporters.containers import write_mat, write_npz
+from testbed.files.exporters.arrays import (
+    Arrays,
+    channel_arrays,
+    recording_arrays,
+    schedule_arrays,
+    write_mat,
+    write_npz,
+)
 from testbed.files.exporters.slot_table import write_slot_table
 from testbed.files.iq_recordings import is_recording
 

@@ -1,9 +1,9 @@
-"""What is exported: arrays under the keys of the product's own files. Names are tuples of text."""
+"""Arrays under the keys of the product's own files, written for MATLAB or NumPy. Names are tuples of text."""
 
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -58,3 +58,15 @@ def _stamp(format: str, provenance: dict[str, Any]) -> Arrays:
 
 def _present(owner: object, keys: tuple[str, ...]) -> Arrays:
     return {key: getattr(owner, key) for key in keys if getattr(owner, key) is not None}
+
+
+def write_mat(file: IO[bytes], arrays: Arrays) -> None:
+    """Axes keep their order. Names become cell arrays, since a char matrix would pad them with spaces."""
+    from scipy.io import savemat
+
+    cells = {key: np.array(value, dtype=object) for key, value in arrays.items() if isinstance(value, tuple)}
+    savemat(file, arrays | cells, oned_as="column")
+
+
+def write_npz(file: IO[bytes], arrays: Arrays) -> None:
+    np.savez(file, **arrays)

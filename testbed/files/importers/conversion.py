@@ -13,9 +13,7 @@ from schedules.atomic import PathLike
 from schedules.channels import Channels
 from schedules.support.release import release
 from testbed.errors import InputError
-from testbed.files.importers import levels, radios
-from testbed.files.importers.axes import ORDER, read_selection, resolve_layout
-from testbed.files.importers.choosing import choose_variable
+from testbed.files.importers import radios
 from testbed.files.importers.contents import Contents, Layout, Variable
 from testbed.files.importers.gaps import Selection, antennas_in_use, check_noise_floor, close_gaps
 from testbed.files.importers.opening import FileError, naming, open_contents, reading
@@ -25,8 +23,9 @@ from testbed.files.importers.options import (
     command_line,
     flag,
 )
-from testbed.files.importers.selecting import band_of, select
+from testbed.files.importers.selection import ORDER, band_of, read_selection, resolve_layout, select
 from testbed.files.importers.suggestion import suggest
+from testbed.files.importers.variables import choose_variable
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +66,7 @@ def _convert(paths: Sequence[Path], contents: Contents, options: ImportOptions) 
     ap_of_antenna = radios.ap_of_antenna(variable, layout, selected["tx"], options)
     kept = {axis: list(selected[axis]) for axis in ORDER}
     with reading(paths[0]):
-        levels.require_levels(layout, options)
+        radios.require_levels(layout, options)
         selection = Selection(read_selection(variable, layout.axes, selected), kept, layout.user_names)
     _announce(contents, variable, layout)
     close_gaps(selection, options.gaps)
@@ -80,12 +79,12 @@ def _convert(paths: Sequence[Path], contents: Contents, options: ImportOptions) 
     if options.gain_db:
         selection.h *= 10 ** (options.gain_db / 20)
     aps = radios.group_antennas([ap_of_antenna[antenna] for antenna in selection.kept["tx"]])
-    power_dbm = levels.ap_powers_dbm(list(aps), layout, options)
+    power_dbm = radios.ap_powers_dbm(list(aps), layout, options)
     return Channels(
         selection.h[0],
         list(aps.values()),
         power_dbm,
-        levels.noise_dbm(selection, np.repeat(power_dbm, list(aps.values())), floor, layout, options),
+        radios.noise_dbm(selection, np.repeat(power_dbm, list(aps.values())), floor, layout, options),
         antennas_in_use(selection.h),
         snapshots=selection.h[1:],
         provenance=_provenance(paths, contents, variable, layout, selection, options),

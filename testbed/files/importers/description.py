@@ -21,7 +21,7 @@ class VariableSummary:
 
 
 @dataclass(frozen=True)
-class Description:
+class FileDescription:
     format: str
     variables: tuple[VariableSummary, ...]
     facts: dict[str, Any]
@@ -47,7 +47,7 @@ class Description:
         return "\n".join(map(_printable, lines)).rstrip()
 
 
-def describe(path: Path) -> Description:
+def describe(path: Path) -> FileDescription:
     """The variables and shapes of any file that can be imported, and the command to try."""
     paths, options = [Path(path)], ImportOptions()
     with open_contents(paths, options) as contents:
@@ -72,7 +72,7 @@ def describe(path: Path) -> Description:
         for name, value in contents.facts.items()
     }
     command = suggestion.command if suggestion else None
-    return Description(contents.format, variables, facts, tuple(notes), command)
+    return FileDescription(contents.format, variables, facts, tuple(notes), command)
 
 
 def _printable(text: str) -> str:

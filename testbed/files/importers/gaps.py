@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from schedules.checks import listed
 from testbed.errors import InputError
-from testbed.files.importers.axes import ORDER
 from testbed.files.importers.contents import NoiseFloor
 from testbed.files.importers.options import GapRule, format_indices
+from testbed.files.importers.selection import ORDER
 
 logger = logging.getLogger(__name__)
 

@@ -15,12 +15,11 @@ from tokenize import TokenError
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.files.importers.combining import joined_pairs, stack
-from testbed.files.importers.contents import Contents, Layout, Variable
+from testbed.files.importers.contents import Contents, Indices, Layout, Variable
 from testbed.files.importers.formats import open_file
 from testbed.files.importers.layouts import LAYOUTS
 from testbed.files.importers.options import ImportOptions, UnclearError
-from testbed.files.importers.slicing import Indices
+from testbed.files.importers.variables import joined_pairs, stack
 
 logger = logging.getLogger(__name__)
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.files.importers.axes import axis_named, lengths, resolve_layout
-from testbed.files.importers.choosing import candidates, choose_variable
-from testbed.files.importers.contents import Contents, Layout, Variable
-from testbed.files.importers.levels import require_levels
+from testbed.files.importers.contents import MAX_ENTRIES, Contents, Layout, Variable
 from testbed.files.importers.opening import open_contents
 from testbed.files.importers.options import ImportOptions, UnclearError, command_line, flag
-from testbed.files.importers.slicing import MAX_ENTRIES
+from testbed.files.importers.radios import require_levels
+from testbed.files.importers.selection import axis_named, lengths, resolve_layout
+from testbed.files.importers.variables import candidates, choose_variable
 
 # A first look should be quick to schedule.
 FIRST_USERS = 30

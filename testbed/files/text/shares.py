@@ -12,7 +12,7 @@ from typing import Literal
 
 from testbed.errors import InputError
 from testbed.files.text.quantities import nearest
-from testbed.files.text.table import Row, Table, read_table
+from testbed.files.text.table import TextRow, TextTable, read_table
 from testbed.files.text.yaml_tree import read_tree
 
 MAX_BYTES = 1_000_000
@@ -49,20 +49,20 @@ def read_fairness(value: str | Path, user_names: Sequence[str]) -> Fairness | li
     return shares
 
 
-def _yaml_as_table(path: Path) -> Table:
+def _yaml_as_table(path: Path) -> TextTable:
     tree = read_tree(path)
     if isinstance(tree.data, dict):
-        rows = [Row(tree.lines[(key,)], (key, str(value))) for key, value in tree.data.items()]
+        rows = [TextRow(tree.lines[(key,)], (key, str(value))) for key, value in tree.data.items()]
     elif isinstance(tree.data, list):
-        rows = [Row(tree.lines[(index,)], (str(value),)) for index, value in enumerate(tree.data)]
+        rows = [TextRow(tree.lines[(index,)], (str(value),)) for index, value in enumerate(tree.data)]
     else:
         rows = []
     if not rows:
         raise tree.error((), "expected a line `user: share` for each user, or a list of shares.")
-    return Table(path, tuple(rows))
+    return TextTable(path, tuple(rows))
 
 
-def _shares(table: Table, user_names: Sequence[str]) -> list[float]:
+def _shares(table: TextTable, user_names: Sequence[str]) -> list[float]:
     table = _rejoin_decimal_commas(table, user_names)
     rows, user_column, share_column = _layout(table)
     if len(rows) == 1 and len(rows[0].cells) == len(user_names) and _is_number(table, rows[0], 0):
@@ -74,7 +74,7 @@ def _shares(table: Table, user_names: Sequence[str]) -> list[float]:
     return [_share(table, row, share_column) for row in rows]
 
 
-def _rejoin_decimal_commas(table: Table, user_names: Sequence[str]) -> Table:
+def _rejoin_decimal_commas(table: TextTable, user_names: Sequence[str]) -> TextTable:
     """A single column of `0,25` has no delimiter to tell it by, but its first cells name no set of users."""
     rows = [row for row in table.rows if row.cells[0].isdigit()]
     firsts = [row.cells[0] for row in rows]
@@ -84,10 +84,10 @@ def _rejoin_decimal_commas(table: Table, user_names: Sequence[str]) -> Table:
         return table
     if any(len(row.cells) > 1 for row in table.rows if row not in rows):
         return table  # a heading over two columns
-    return replace(table, rows=tuple(Row(row.line, (".".join(row.cells),)) for row in rows))
+    return replace(table, rows=tuple(TextRow(row.line, (".".join(row.cells),)) for row in rows))
 
 
-def _layout(table: Table) -> tuple[Sequence[Row], int | None, int]:
+def _layout(table: TextTable) -> tuple[Sequence[TextRow], int | None, int]:
     """The rows below any title and heading, and which columns hold the user and the share."""
     for index, row in enumerate(table.rows):
         headings = [cell.lower().replace("_", " ") for cell in row.cells]
@@ -97,14 +97,14 @@ def _layout(table: Table) -> tuple[Sequence[Row], int | None, int]:
             return table.rows[index + 1 :], 0 if user is None and share > 0 else user, share
     rows = table.rows
     if all(len(row.cells) == 1 and " " in row.cells[0] for row in rows):
-        rows = tuple(Row(row.line, tuple(row.cells[0].split())) for row in rows)
+        rows = tuple(TextRow(row.line, tuple(row.cells[0].split())) for row in rows)
     if len(rows) > 1 and not any(character.isdigit() for character in "".join(rows[0].cells)):
         rows = rows[1:]
     return (rows, None, 0) if all(len(row.cells) == 1 for row in rows) else (rows, 0, 1)
 
 
 def _shares_by_user(
-    table: Table, rows: Sequence[Row], user_column: int, share_column: int, user_names: Sequence[str]
+    table: TextTable, rows: Sequence[TextRow], user_column: int, share_column: int, user_names: Sequence[str]
 ) -> list[float]:
     index_of = {str(index): index for index in range(len(user_names))}
     index_of |= {name.casefold(): index for index, name in enumerate(user_names)}
@@ -132,14 +132,14 @@ def _shares_by_user(
     return [shares[index] for index in range(len(user_names))]
 
 
-def _share(table: Table, row: Row, column: int) -> float:
+def _share(table: TextTable, row: TextRow, column: int) -> float:
     share = table.number(row, column)
     if share < 0:
         raise InputError(f"{table.path}, line {row.line}: the share {share:g} is negative. Use 0 or more.")
     return share
 
 
-def _is_number(table: Table, row: Row, column: int) -> bool:
+def _is_number(table: TextTable, row: TextRow, column: int) -> bool:
     try:
         table.number(row, column)
     except InputError:

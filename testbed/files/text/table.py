@@ -17,21 +17,21 @@ _SAMPLE_ROWS = 200
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The rows that hold anything, trimmed, without `#` comments or empty cells at their ends."""
 
     path: Path
-    rows: tuple[Row, ...]
+    rows: tuple[TextRow, ...]
     decimal_mark: DecimalMark | None = None
     delimiter: str = ""
 
-    def number(self, row: Row, column: int) -> float:
+    def number(self, row: TextRow, column: int) -> float:
         """A finite number, or an InputError with its line. `25%` is 0.25."""
         if column >= len(row.cells) or not row.cells[column]:
             raise InputError(f"{self.path}, line {row.line}: column {column + 1} is empty. Give it a number.")
@@ -43,7 +43,7 @@ class Table:
         return float(value / 100 if cell.endswith("%") else value)
 
 
-def read_table(path: Path, *, max_bytes: int) -> Table:
+def read_table(path: Path, *, max_bytes: int) -> TextTable:
     text = read_text(path, max_bytes=max_bytes)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
@@ -58,14 +58,14 @@ def read_table(path: Path, *, max_bytes: int) -> Table:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(Row(reader.line_num, tuple(cells)))
+                rows.append(TextRow(reader.line_num, tuple(cells)))
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotation marks.") from None
     if not rows:
         raise InputError(f"{path}: the file is empty. Check that it was saved.")
     if margin := min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows):
-        rows = [Row(row.line, row.cells[margin:]) for row in rows]
-    return Table(path, tuple(rows), _find_decimal_mark(rows), delimiter)
+        rows = [TextRow(row.line, row.cells[margin:]) for row in rows]
+    return TextTable(path, tuple(rows), _find_decimal_mark(rows), delimiter)
 
 
 def _find_delimiter(text: str) -> str:
@@ -78,7 +78,7 @@ def _find_delimiter(text: str) -> str:
     )
 
 
-def _find_decimal_mark(rows: list[Row]) -> DecimalMark | None:
+def _find_decimal_mark(rows: list[TextRow]) -> DecimalMark | None:
     cells = (cell.removesuffix("%").strip() for row in rows[:_SAMPLE_ROWS] for cell in row.cells)
     marks = Counter(
         mark for cell in cells if _NUMBER_LIKE.fullmatch(cell) and (mark := own_decimal_mark(cell))

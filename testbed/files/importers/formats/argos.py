@@ -11,8 +11,8 @@ import numpy as np
 
 from schedules.arrays import Complex
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Layout, NoiseFloor, Variable
-from testbed.files.importers.formats.datasets import attribute, numeric_variables, whole_number
+from testbed.files.importers.contents import Contents, Indices, Layout, NoiseFloor, Variable
+from testbed.files.importers.formats.hdf5 import attribute, numeric_variables, whole_number
 from testbed.files.importers.formats.pilots import (
     LONG_TRAINING,
     PilotSlot,
@@ -21,7 +21,6 @@ from testbed.files.importers.formats.pilots import (
     whole_frame,
 )
 from testbed.files.importers.options import ImportOptions
-from testbed.files.importers.slicing import Indices
 
 PILOT_OFFSET = 47
 PILOT_SYMBOLS = 2
@@ -31,7 +30,7 @@ def recognises(file: h5py.File) -> bool:
     return "num_mob_ant" in file.attrs and "Pilot_Samples" in file
 
 
-def read_trace(file: h5py.File, options: ImportOptions) -> Contents:
+def read_hdf5(file: h5py.File, options: ImportOptions) -> Contents:
     samples = file["Pilot_Samples"]
     if samples.ndim != 4 or samples.shape[3] != 2:
         raise InputError(f"Pilot_Samples has shape {list(samples.shape)}, not [frame, antenna, sample, 2]")

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Layout, Variable
+from testbed.files.importers.contents import Contents, Layout, Variable, check_entries
 from testbed.files.importers.options import ImportOptions, format_indices
-from testbed.files.importers.slicing import check_entries
-from testbed.files.text.table import Row, Table, read_table
+from testbed.files.text.table import TextRow, TextTable, read_table
 
 MAX_BYTES = 2**25
 TITLE_ROWS = 20
@@ -59,7 +58,7 @@ def read(path: Path, options: ImportOptions, resources: ExitStack) -> Contents:
     return Contents("CSV", [Variable.of("H", h, layout)], {"rows": len(rows)}, notes)
 
 
-def _find_columns(table: Table) -> tuple[dict[str, int], Sequence[Row], list[str]]:
+def _find_columns(table: TextTable) -> tuple[dict[str, int], Sequence[TextRow], list[str]]:
     """The column of each quantity, the rows of data, and what had to be assumed."""
     for position, row in enumerate(table.rows[:TITLE_ROWS]):
         names = [_heading(cell) for cell in row.cells]
@@ -94,7 +93,7 @@ def _heading(cell: str) -> str | None:
     return next(known, None)
 
 
-def _labels(table: Table, rows: Sequence[Row], name: str, column: int) -> list[Label]:
+def _labels(table: TextTable, rows: Sequence[TextRow], name: str, column: int) -> list[Label]:
     """Users and APs have names or numbers; the other axes have numbers, from 0 or from 1."""
     cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
     numbered = all(re.fullmatch(r"[+-]?\d+([.,]\d+)?(e[+-]?\d+)?|", cell, re.I) for cell in set(cells))
@@ -128,7 +127,7 @@ def _positions(keys: Sequence[tuple[Label, ...]], distinct: Sequence[tuple[Label
     return [position[key] for key in keys]
 
 
-def _refuse_repeats(rows: Sequence[Row], places: Sequence[int]) -> None:
+def _refuse_repeats(rows: Sequence[TextRow], places: Sequence[int]) -> None:
     lines: dict[int, int] = {}
     for row, place in zip(rows, places, strict=True):
         if lines.setdefault(place, row.line) != row.line:
@@ -138,7 +137,7 @@ def _refuse_repeats(rows: Sequence[Row], places: Sequence[int]) -> None:
             )
 
 
-def _part(table: Table, row: Row, column: int) -> float:
+def _part(table: TextTable, row: TextRow, column: int) -> float:
     """An empty cell or NaN is a gap."""
     if column >= len(row.cells) or row.cells[column].lower() in ("", "nan", "na", "n/a", "#n/a"):
         return np.nan

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import h5py
 
-from testbed.files.importers.combining import stack_cells
 from testbed.files.importers.contents import Contents, Variable
-from testbed.files.importers.formats.datasets import all_datasets, attribute, dataset_variable, open_hdf5
+from testbed.files.importers.formats.hdf5 import all_datasets, attribute, dataset_variable, open_hdf5
 from testbed.files.importers.options import ImportOptions
+from testbed.files.importers.variables import stack_cells
 
 MAX_CELLS = 10_000
 

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Variable
-from testbed.files.importers.formats.datasets import all_datasets, attribute, dataset_variable
+from testbed.files.importers.contents import Contents, Indices, Variable
+from testbed.files.importers.formats.hdf5 import all_datasets, attribute, dataset_variable
 from testbed.files.importers.options import ImportOptions
-from testbed.files.importers.slicing import Indices
 
 DEFAULT_FILL = {"f": 9.9692099683868690e36, "i2": -32767, "i4": -2147483647}
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
@@ -53,7 +52,7 @@ def recognises(file: h5py.File) -> bool:
     )
 
 
-def read_version_4(file: h5py.File, options: ImportOptions) -> Contents:
+def read_hdf5(file: h5py.File, options: ImportOptions) -> Contents:
     variables = []
     for name, dataset in all_datasets(file).items():
         stored = dataset_variable(name, dataset)

@@ -12,9 +12,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Variable
+from testbed.files.importers.contents import MAX_WHOLE_BYTES, Contents, Indices, Variable, take
 from testbed.files.importers.options import ImportOptions
-from testbed.files.importers.slicing import MAX_WHOLE_BYTES, Indices, take
 
 PICKLED = "pickled Python objects, which could run code and are never read; save a plain numeric array"
 

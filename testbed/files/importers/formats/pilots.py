@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from schedules.arrays import Complex
 from testbed.errors import InputError
-from testbed.files.importers.combining import as_complex
-from testbed.files.importers.contents import NoiseFloor
-from testbed.files.importers.slicing import check_entries, take
+from testbed.files.importers.contents import NoiseFloor, check_entries, take
+from testbed.files.importers.variables import as_complex
 
 FULL_SCALE = 2**15
 NOISE_FRAMES = 32

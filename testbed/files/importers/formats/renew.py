@@ -8,9 +8,8 @@ import numpy as np
 
 from schedules.arrays import Complex
 from testbed.errors import InputError
-from testbed.files.importers.combining import as_complex
-from testbed.files.importers.contents import Contents, Layout, NoiseFloor, Variable
-from testbed.files.importers.formats.datasets import attribute, numeric_variables, whole_number
+from testbed.files.importers.contents import Contents, Indices, Layout, NoiseFloor, Variable, take
+from testbed.files.importers.formats.hdf5 import attribute, numeric_variables, whole_number
 from testbed.files.importers.formats.pilots import (
     LONG_TRAINING,
     PilotSlot,
@@ -19,7 +18,7 @@ from testbed.files.importers.formats.pilots import (
     whole_frame,
 )
 from testbed.files.importers.options import ImportOptions
-from testbed.files.importers.slicing import Indices, take
+from testbed.files.importers.variables import as_complex
 
 FACTS = ("SOFTWARE", "FREQ", "RATE", "FFT_SIZE", "CP_LEN", "CL_NUM", "PILOT_SEQ_TYPE", "BS_FRAME_SCHED")
 CLIENT_SIDE = (
@@ -33,7 +32,7 @@ def recognises(file: h5py.File) -> bool:
     return isinstance(data, h5py.Group) and ("FFT_SIZE" in data.attrs or "Pilot_Samples" in data)
 
 
-def read_trace(file: h5py.File, options: ImportOptions) -> Contents:
+def read_hdf5(file: h5py.File, options: ImportOptions) -> Contents:
     data = file["Data"]
     facts = {name: attribute(data, name) for name in FACTS if name in data.attrs}
     flags = frozenset({"pilot_offset", "no_fftshift"})

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.files.importers.contents import Contents, Variable
+from testbed.files.importers.contents import Contents, Indices, Variable, take
 from testbed.files.importers.options import ImportOptions
-from testbed.files.importers.slicing import Indices, take
 from testbed.files.iq_recordings import inspect_recording, read_recording
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from skrf.io.touchstone import Touchstone
 
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Layout, Variable
+from testbed.files.importers.contents import Contents, Layout, Variable, check_entries
 from testbed.files.importers.options import ImportOptions, flag
-from testbed.files.importers.slicing import check_entries
 
 MAX_BYTES = 2**26
 

@@ -3,6 +3,12 @@
 Each is `(paths, contents, options) -> Contents`, and returns other files' contents unchanged.
 """
 
-from testbed.files.importers.layouts import dimensions, kuleuven, own, sionna, techtile
+from testbed.files.importers.layouts import dimensions, kuleuven, own, sionna
 
-LAYOUTS = (own.recognise, sionna.recognise, kuleuven.recognise, techtile.recognise, dimensions.recognise)
+LAYOUTS = (
+    own.recognise,
+    sionna.recognise,
+    kuleuven.recognise,
+    dimensions.recognise_techtile,
+    dimensions.recognise,
+)

@@ -8,11 +8,10 @@ import numpy as np
 
 from schedules.channels import Channels
 from schedules.files import CHANNELS_FORMAT, file_format
-from testbed.files.importers.axes import ORDER
-from testbed.files.importers.combining import stack
-from testbed.files.importers.contents import Contents, Layout, Variable
+from testbed.files.importers.contents import Contents, Indices, Layout, Variable, take
 from testbed.files.importers.options import ImportOptions
-from testbed.files.importers.slicing import Indices, take
+from testbed.files.importers.selection import ORDER
+from testbed.files.importers.variables import stack
 
 REQUIRED = ("H", "ap_antennas", "ap_power_dbm", "noise_dbm")
 OPTIONAL = ("user_antennas", "center_frequency_hz", "bandwidth_hz")

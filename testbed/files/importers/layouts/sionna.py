@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Layout, Variable
+from testbed.files.importers.contents import Contents, Indices, Layout, Variable, check_entries
 from testbed.files.importers.options import ImportOptions, parse_hertz
-from testbed.files.importers.slicing import Indices, check_entries
 
 DOWNLINK = ("snapshot", "user", "rx", "ap", "tx", "snapshot", "subband")
 UPLINK = ("snapshot", "ap", "tx", "user", "rx", "snapshot", "subband")
