@@ -12,12 +12,15 @@ from testbed.errors import BenchError, InputError
 if TYPE_CHECKING:
     from testbed.api import run_bench
     from testbed.bench.file import read_bench
+    from testbed.files.importers import ImportOptions, import_channels
     from testbed.link.opening import open_link
     from testbed.simulation.benches import replay_bench, simulated_bench
 
 __all__ = [
     "BenchError",
+    "ImportOptions",
     "InputError",
+    "import_channels",
     "open_link",
     "read_bench",
     "replay_bench",
@@ -27,6 +30,8 @@ __all__ = [
 
 # Loaded on first use, so that `testbed --help` and the nodes start without the numerical libraries.
 _MODULES = {
+    "ImportOptions": "files.importers",
+    "import_channels": "files.importers",
     "open_link": "link.opening",
     "read_bench": "bench.file",
     "replay_bench": "simulation.benches",

@@ -40,9 +40,29 @@ FORMATS_OWN_OPTIONS = {
 }
 
 
-def import_channels(paths: PathLike | Sequence[PathLike], options: ImportOptions) -> Channels:
-    """Read one file, or several alike, as channels. What was assumed or dropped is logged and stored."""
+def import_channels(
+    paths: PathLike | Sequence[PathLike], options: ImportOptions | None = None, **flags: Any
+) -> Channels:
+    """Read other people's files as channels, as `testbed import` does.
+
+    What was assumed or dropped is logged, and stored in the result's `provenance`.
+
+    Args:
+        paths: a file; or several alike, or a folder, which are stacked as users.
+        options: the command's flags.
+        flags: single flags, which replace those of `options`. Each is text as on the command line, or
+            the number, list, range or slice that the text stands for.
+
+    Raises:
+        InputError: the file cannot be read, or the flags do not settle how to read it.
+
+    Example:
+        >>> channels = testbed.import_channels("drops.mat", axes="tx,user,snapshot", aps=[4, 4], snr_db=20)
+    """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    if not files:
+        raise InputError("there is no file to import; give a path, or check the pattern that lists them")
+    options = (options or ImportOptions()).with_flags(flags)
     with open_contents(files, options) as contents:
         try:
             with naming(files[0]):

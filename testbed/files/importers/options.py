@@ -5,13 +5,13 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args
 
 from testbed.errors import InputError
-from testbed.files.text.quantities import Dbm, Hertz, read_flag
+from testbed.files.text.quantities import Dbm, Decibels, Hertz, Whole, nearest, read_flag
 
 GapRule = Literal["drop", "zero", "refuse"]
 MAX_LEVEL_DB = 300
@@ -56,11 +56,43 @@ class ImportOptions:
                 raise InputError(f"{flag(name)} is {value}; give a number within ±{MAX_LEVEL_DB} dB")
         if self.snr_db is not None and self.noise_dbm is not None:
             raise InputError("--snr-db and --noise-dbm both set the noise; give one of them")
+        if self.gaps not in get_args(GapRule):
+            raise InputError(f"--gaps is {self.gaps!r}; give {' or '.join(get_args(GapRule))}")
+        for name, least in (("subcarriers", 1), ("samples_per_user", 1), ("pilot_offset", 0)):
+            if (value := getattr(self, name)) is not None and value < least:
+                raise InputError(f"{flag(name)} is {value}; give {least} or more")
+
+    def with_flags(self, flags: Mapping[str, Any]) -> "ImportOptions":
+        """A copy with `flags` set, each given as text or as the Python value that the text stands for."""
+        kinds = {field.name: get_args(field.type) for field in fields(self)}
+        changes: dict[str, Any] = {}
+        for name, value in flags.items():
+            if name not in kinds:
+                raise InputError(f"{name} is not a flag of import. {nearest(name, kinds)}.")
+            if value is None or (isinstance(value, bool) and not kinds[name]):
+                changes[name] = getattr(ImportOptions, name) if value is None else value
+            elif float in kinds[name]:
+                changes[name] = read_flag(flag(name), str(value), Decibels)
+            elif int in kinds[name]:
+                changes[name] = int(read_flag(flag(name), str(value), Whole))
+            elif kinds[name]:
+                changes[name] = _as_typed(value)
+            else:
+                raise InputError(f"{name} is {value!r}; give True or False")
+        return replace(self, **changes)
 
     def given(self) -> dict[str, object]:
         """The options that differ from their defaults."""
         values = {field: getattr(self, field.name) for field in fields(self)}
         return {field.name: value for field, value in values.items() if value != field.default}
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, range | slice):
+        return ":".join("" if end is None else str(end) for end in (value.start, value.stop, value.step or 1))
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ", ".join(map(_as_typed, value))
+    return str(value)
 
 
 class UnclearError(InputError):

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import testbed
 from schedules import Channels
 from testbed.files.importers import ImportOptions, import_channels
 from tests.testbed.files.importers.samples import every_snapshot, gaussian, save_npy
@@ -112,3 +113,30 @@ def test_a_real_part_is_never_taken_without_the_imaginary_part_beside_it(importe
     np.savez(tmp_path / "parts.npz", **{imaginary: h.imag, real: h.real})
     for flags in ((), ("--var", real)):
         assert_array_equal(imported(tmp_path / "parts.npz", "--axes", "user,tx", *flags).h[0, :, 0], h)
+
+
+def test_python_takes_the_flags_as_values_and_gives_what_the_command_gives(imported, tmp_path):
+    path = save_npy(tmp_path, gaussian(6, 5, 4))
+    typed = "--axes subband,user,tx --aps 1,3 --users 1:4 --subbands ::2 --bandwidth 20MHz --ap-power-dbm 3,0"
+    expected = imported(path, *typed.split())
+    channels = testbed.import_channels(
+        path,
+        axes=["subband", "user", "tx"],
+        aps=np.array([1, 3]),
+        users=range(1, 4),
+        subbands=slice(None, None, 2),
+        bandwidth=20e6,
+        ap_power_dbm=[3, 0],
+        snr_db=20,
+    )
+    for name in ("h", "ap_antennas", "ap_power_dbm", "noise_dbm", "user_names", "bandwidth_hz"):
+        assert_array_equal(getattr(channels, name), getattr(expected, name))
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [({"snr": 20}, "'snr_db'"), ({"gaps": "fill"}, "drop or zero"), ({"uplink": "no"}, "True or False")],
+)
+def test_python_names_a_wrong_flag(tmp_path, flags, expected):
+    with pytest.raises(testbed.InputError, match=expected):
+        testbed.import_channels(save_npy(tmp_path, gaussian(3, 4)), axes="user,tx", **flags)
