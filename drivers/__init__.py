@@ -1,7 +1,7 @@
-"""Radios behind one small protocol: Analog Devices boards, simulated radios, and drivers of your own."""
+"""Radios behind one small protocol: Analog Devices boards, USRPs, simulated radios, and your own."""
 
 from drivers.errors import RadioError, SettingsError
-from drivers.radio import Capture, Radio, RadioInfo, RadioSettings, RadioSpec
+from drivers.radio import Capture, Radio, RadioInfo, RadioSettings, RadioSpec, SoapyOptions
 from drivers.registry import open_radio
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "RadioSettings",
     "RadioSpec",
     "SettingsError",
+    "SoapyOptions",
     "open_radio",
 ]

@@ -6,7 +6,7 @@ and the precoder stays intact across APs.
 """
 
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,23 @@ PEAK_BACKOFF_DB = 12.0
 
 
 @dataclass(frozen=True)
+class SoapyOptions:
+    """How a `soapy` radio is cabled, and its measured levels. None takes the driver's default."""
+
+    clock_source: str | None = None
+    """The reference clock's input, such as external or gpsdo. By default external, unless sync is free."""
+    time_source: str | None = None
+    """The PPS input. By default external, if sync is triggered."""
+    transmit_port: str | None = None
+    """SoapySDR's name of the antenna port of each channel, such as TX/RX."""
+    receive_port: str | None = None
+    transmit_full_scale_dbm: float | None = None
+    """The power of a full-scale tone at the highest transmit gain."""
+    receive_full_scale_dbm: float | None = None
+    """The power of a tone that reaches full scale at a receive gain of 0 dB."""
+
+
+@dataclass(frozen=True)
 class RadioSpec:
     """Which radio to open: what is attached, apart from how it is to behave."""
 
@@ -35,6 +52,7 @@ class RadioSpec:
     antennas: int
     profile: str | None = None
     """Path of an ADRV9009 profile."""
+    soapy: SoapyOptions = SoapyOptions()
 
 
 @dataclass(frozen=True)
@@ -69,6 +87,8 @@ class RadioInfo:
     """Likewise, the longest capture."""
     warnings: tuple[str, ...] = ()
     """What the radio could do only in part, each with its mend."""
+    follows_pps: bool = False
+    """The radio is a PpsClock, whose time is to be set together with that of the others."""
 
 
 @dataclass(frozen=True)
@@ -106,3 +126,62 @@ class Radio(Protocol):
 
     def close(self) -> None:
         """Mute, power the transmitter down and let go of the radio. Safe to repeat."""
+
+
+@dataclass(frozen=True)
+class RadioTime:
+    """A reading of a radio's own clock."""
+
+    now_ns: int
+    last_pps_ns: int
+    """What the clock read at the latest PPS edge."""
+
+
+@runtime_checkable
+class PpsClock(Protocol):
+    """A Radio may be this too: its frames start on a clock that can be set at a PPS edge."""
+
+    def read_time(self) -> RadioTime: ...
+
+    def set_time_at_next_pps(self, time_ns: int) -> None:
+        """Mute, and have the clock read `time_ns` at the next edge. Returns at once."""
+
+
+@dataclass(frozen=True)
+class StreamReport:
+    """How often a radio's transmission broke off since it was configured."""
+
+    underflows: int = 0
+    late_bursts: int = 0
+    other_faults: int = 0
+    """Such as packets lost on the way to the radio."""
+    was_interrupted: bool = False
+    """Whether it broke off since the last `transmit` or report, and so may have spoilt a capture."""
+
+    @property
+    def faults(self) -> int:
+        return self.underflows + self.late_bursts + self.other_faults
+
+    def __str__(self) -> str:
+        others = f", {self.other_faults} other fault(s)" if self.other_faults else ""
+        return f"{self.underflows} underflow(s), {self.late_bursts} late burst(s){others}"
+
+    def warning(self, radio: str, earlier: "StreamReport") -> str | None:
+        """What to tell the user at the first fault of each kind, and at the 10th, the 100th and so on."""
+        is_new_kind = (self.underflows and not earlier.underflows) or (
+            self.late_bursts and not earlier.late_bursts
+        )
+        if not is_new_kind and len(str(self.faults or "")) <= len(str(earlier.faults or "")):
+            return None
+        return (
+            f"radio {radio}: its transmission broke off ({self} so far), and was restarted on its time grid. "
+            "If that is frequent, lower sample_rate or free the host's processors."
+        )
+
+
+@runtime_checkable
+class StreamingRadio(Protocol):
+    """A Radio may be this too: its host repeats the frame, and can fall behind."""
+
+    def check_stream(self) -> StreamReport:
+        """Wait until the frame, if there is one, is on the air, and report."""

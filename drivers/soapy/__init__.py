@@ -1,0 +1,1 @@
+"""USRPs and other radios, through the system's SoapySDR library."""
