@@ -9,7 +9,7 @@ from testbed.doctor.boards import BoardExamination
 from testbed.doctor.finding import Finding, attempt
 from testbed.doctor.install import check_install, scan_for_boards
 from testbed.errors import InputError
-from testbed.simulation.scene import scenery_of
+from testbed.simulation.access import describe_air, needs_air_address
 
 
 def examine(bench: Bench | None = None, *, host: str | None = None, scan: bool = False) -> list[Finding]:
@@ -38,9 +38,8 @@ def _check_bench(bench: Bench) -> Iterator[Finding]:
         yield Finding("bench", "sync", "warning", "free-running APs serve each user from one AP only", mend)
     else:
         yield Finding("bench", "sync", "ok", f"{bench.sync}; `testbed calibrate` measures whether it holds")
-    if any(radio.driver == "sim" for radio in bench.radios):
-        source = bench.air.channels or "modelled channels"
-        yield attempt("bench", "air", lambda: f"{source}, {scenery_of(bench).subbands} subband(s)")
+    if any(map(needs_air_address, bench.radios)):
+        yield attempt("bench", "air", lambda: describe_air(bench))
     if (keys := bench.cluster.keys) is not None:
         if keys.is_dir():
             yield Finding("bench", "keys", "ok", str(keys))
@@ -54,7 +53,7 @@ def _check_radios(bench: Bench, host: str | None, can_reach_boards: bool) -> Ite
     owners: dict[str, str] = {}
     for radio in bench.radios:
         subject = f"radio {radio.name}"
-        if radio.driver == "sim":
+        if needs_air_address(radio):
             yield Finding(subject, "driver", "ok", "simulated")
         elif radio.host != host:
             flag = f" --host {radio.host}" if radio.host else ""

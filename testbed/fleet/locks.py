@@ -10,6 +10,7 @@ from pathlib import Path
 
 from testbed.bench.model import Bench, BenchRadio
 from testbed.errors import BenchError
+from testbed.simulation.access import what_is_held
 
 if sys.platform == "win32":
     import msvcrt
@@ -19,20 +20,10 @@ else:
 
 @contextmanager
 def lock_radios(bench: Bench, radios: Iterable[BenchRadio]) -> Iterator[None]:
-    """A board is known by its URI. Simulated radios are known by their air, or else by their bench file."""
     with ExitStack() as locks:
-        for identity in sorted({identity for radio in radios if (identity := _identity(bench, radio))}):
+        for identity in sorted({identity for radio in radios if (identity := what_is_held(bench, radio))}):
             locks.enter_context(exclusive(identity))
         yield
-
-
-def _identity(bench: Bench, radio: BenchRadio) -> str | None:
-    if radio.driver != "sim" and radio.uri:
-        return f"the radio at {radio.uri}"
-    served_by = f" on host {radio.host}" if radio.host else ""
-    if radio.driver == "sim" and bench.air.address:
-        return f"the air at {bench.air.address}{served_by}"
-    return f"{bench.path.resolve()}{served_by}" if bench.path else None
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
 from testbed.link.program import ApProgram, Correction
 
 
-class Message(msgspec.Struct, tag=True, forbid_unknown_fields=True):
-    pass
+class Message(msgspec.Struct, tag=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A field at its default is not sent, so a release that lacks the field can read the rest."""
 
 
 class Identity(Message):
@@ -36,6 +36,10 @@ class Release(Message):
 
 class Poll(Message):
     """Ask what became of the request with this id."""
+
+
+class AskVersion(Message):
+    """Needs no lease. A node of the first version refuses it, which is its answer."""
 
 
 class Configure(Message):
@@ -90,7 +94,7 @@ class Mute(Message):
 RadioCommand: TypeAlias = (
     Configure | SetReceiveGains | Transmit | Load | Play | Trigger | Receive | ConfirmTransmitting | Mute
 )
-Command: TypeAlias = Acquire | Release | Poll | RadioCommand
+Command: TypeAlias = Acquire | Release | Poll | AskVersion | RadioCommand
 
 
 class Request(Message):
@@ -128,6 +132,7 @@ class Done(Message):
     captures: dict[str, Capture] = msgspec.field(default_factory=dict)
     checksum: str = ""
     muted: list[str] = msgspec.field(default_factory=list)
+    version: int = 0
 
 
 class Working(Message):

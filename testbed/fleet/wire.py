@@ -11,14 +11,13 @@ import numpy as np
 import zmq
 
 from testbed.errors import BenchError
+from testbed.fleet.versions import FIRST_VERSION, LATEST_VERSION
 
-PROTOCOL_VERSION = 1
 MAX_HEADER_BYTES = 2**20
 MAX_FRAME_BYTES = 2**27
 MAX_MESSAGE_BYTES = 2**29
 MAX_ARRAYS = 4096
 
-_PREAMBLE = f"mimo-testbed/{PROTOCOL_VERSION}".encode()
 _MAX_DIMENSIONS = 8
 
 Socket: TypeAlias = zmq.Socket[bytes]
@@ -37,11 +36,11 @@ class VersionError(MessageError):
     def __init__(self, version: int) -> None:
         super().__init__(
             f"the other end speaks version {version} of the protocol and this end version "
-            f"{PROTOCOL_VERSION}; install the same release of mimo-testbed on every host"
+            f"{LATEST_VERSION}; upgrade mimo-testbed on this host"
         )
 
 
-def encode(message: object) -> Frames:
+def encode(message: object, version: int = FIRST_VERSION) -> Frames:
     """The frames share memory with the message's arrays."""
     arrays: list[memoryview] = []
 
@@ -54,7 +53,8 @@ def encode(message: object) -> Frames:
         arrays.append(array.reshape(-1).view(np.uint8).data)
         return len(arrays) - 1, array.dtype.str, value.shape
 
-    frames: Frames = [_PREAMBLE, msgspec.msgpack.encode(message, enc_hook=set_aside), *arrays]
+    preamble = f"mimo-testbed/{version}".encode()
+    frames: Frames = [preamble, msgspec.msgpack.encode(message, enc_hook=set_aside), *arrays]
     _check_size(frames)
     return frames
 
@@ -62,7 +62,7 @@ def encode(message: object) -> Frames:
 def decode(frames: Sequence[bytes | memoryview], kind: type | UnionType) -> Any:
     """Raises MessageError for anything but a `kind`. Its arrays may share memory with the frames."""
     preamble = re.fullmatch(rb"mimo-testbed/(\d{1,9})", frames[0]) if frames else None
-    if preamble and int(preamble[1]) != PROTOCOL_VERSION:
+    if preamble and not FIRST_VERSION <= int(preamble[1]) <= LATEST_VERSION:
         raise VersionError(int(preamble[1]))
     if not preamble or len(frames) < 2:
         raise MessageError("not a mimo-testbed message")

@@ -87,7 +87,7 @@ class Loop:
     def _attempt_period(self) -> None:
         if not self._calibrated or self.link.calibration_is_stale:
             self._calibrate()
-        self._show_snapshot(lag=0)
+        self._opened.air.show_period(self._log.period, after_planning=False)
         reason = self._reason_to_sound()
         sounding = self._sounding = self._sound() if reason or self._sounding is None else self._sounding
         channels = sounding.channels
@@ -97,7 +97,7 @@ class Loop:
                 channels, joint_transmission=self.link.joint_transmission, moving=moving
             )
         # A recording moves on while the schedule is computed, as the room would have.
-        self._show_snapshot(self._bench.air.lag_snapshots)
+        self._opened.air.show_period(self._log.period, after_planning=True)
         with self._log.step("deliver"):
             delivery = self.link.deliver(schedule)
         notes = {"sounded": reason, "moving_users": moving, "lost": dict(self._opened.fleet.lost)}
@@ -109,11 +109,6 @@ class Loop:
         with self._log.step("calibrate"):
             self.link.calibrate()
         self._calibrated = True
-
-    def _show_snapshot(self, lag: int) -> None:
-        """A recording starts again between periods only, since no room makes that jump."""
-        if air := self._opened.air:
-            air.show_snapshot(min(self._log.period % air.snapshots + lag, air.snapshots - 1))
 
     def _reason_to_sound(self) -> str | None:
         last = self._sounding

@@ -42,7 +42,7 @@ class RunLog:
                 "joint_transmission": link.joint_transmission,
                 "joint_transmission_note": link.joint_transmission_note,
                 "bench": describe(bench),
-                "layout": _layout(bench, opened),
+                "layout": opened.air.layout(),
             }
         )
 
@@ -95,14 +95,3 @@ def _plain(value: object) -> object:
     if callable(value):
         return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
     return str(value)
-
-
-def _layout(bench: Bench, opened: OpenBench) -> Record | None:
-    """Where the simulator placed the radios, for the report's picture."""
-    air = opened.air
-    if air is None or air.ap_positions_m is None or air.user_positions_m is None:
-        return None
-    return {
-        "aps": dict(zip((ap.name for ap in bench.aps), air.ap_positions_m.tolist(), strict=False)),
-        "users": dict(zip((user.name for user in bench.users), air.user_positions_m.tolist(), strict=False)),
-    }

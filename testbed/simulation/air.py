@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -11,24 +12,46 @@ from drivers.sim.hosting import HostedAir, host_air
 from drivers.sim.scene import Scene
 from drivers.sim.transport.client import AirClient
 from testbed.bench.model import Bench
+from testbed.child_process import is_child_in_state
+from testbed.errors import BenchError
+from testbed.simulation.access import Air
 from testbed.simulation.scene import Scenery, scenery_of
 
 logger = logging.getLogger(__name__)
 
 
-class BenchAir:
-    """A running air. Positions are [radios, 2 or 3] in the bench's order, or None if a recording has none."""
+class BenchAir(Air):
+    """A running simulated air."""
 
-    def __init__(self, scenery: Scenery, hosted: HostedAir, client: AirClient) -> None:
+    def __init__(self, bench: Bench, scenery: Scenery, hosted: HostedAir, client: AirClient) -> None:
         self.address = hosted.address
         self.pid = hosted.pid
         self.subbands = scenery.subbands
         self.snapshots = scenery.snapshots
         self.ap_positions_m = scenery.ap_positions_m
         self.user_positions_m = scenery.user_positions_m
+        self._bench = bench
         self._read_snapshot = scenery.read_snapshot
         self._client = client
         self._snapshot = 0
+
+    def show_period(self, period: int, *, after_planning: bool) -> None:
+        """A recording starts again between periods only, since no room makes that jump."""
+        lag = self._bench.air.lag_snapshots if after_planning else 0
+        self.show_snapshot(min(period % self.snapshots + lag, self.snapshots - 1))
+
+    def layout(self) -> dict[str, Any] | None:
+        if self.ap_positions_m is None or self.user_positions_m is None:
+            return None
+        aps, users = ([each.name for each in group] for group in (self._bench.aps, self._bench.users))
+        return {
+            "aps": dict(zip(aps, self.ap_positions_m.tolist(), strict=False)),
+            "users": dict(zip(users, self.user_positions_m.tolist(), strict=False)),
+        }
+
+    def check_running(self) -> None:
+        if self.pid and is_child_in_state(self.pid, "WEXITED"):
+            raise BenchError("the simulated air's process has ended; check that the host has memory to spare")
 
     def show_snapshot(self, index: int) -> None:
         """Replay this snapshot from now on. After its last snapshot, a recording starts again."""
@@ -58,7 +81,7 @@ def start_air(bench: Bench, in_process: bool = False, listen: str | None = None)
             hosted = stack.enter_context(host_air(scenery.scene, in_process, listen))
         client = stack.enter_context(closing(AirClient(hosted.address)))
         client.ask(messages.Describe(bench.aps[0].name), messages.Description)
-        yield BenchAir(scenery, hosted, client)
+        yield BenchAir(bench, scenery, hosted, client)
 
 
 def _warn_if_too_weak(bench: Bench, scene: Scene) -> None:

@@ -58,6 +58,16 @@ def emulate_bench(bench: Bench, *, any_ports: bool = False) -> Iterator[Emulated
         yield EmulatedBench(served, air, running)
 
 
+def check_air_is_reachable(bench: Bench) -> None:
+    """For a bench whose coordinator is another process."""
+    drivers = {radio.driver for radio in bench.radios}
+    if "sim" in drivers and len(drivers) > 1 and not bench.air.address:
+        raise InputError(
+            f"{bench.path}: air.address: simulated radios can share the emulated boards' air only if they "
+            'know where it is. Add `address: "tcp://127.0.0.1:30430"` under `air`.'
+        )
+
+
 def _addresses(bench: Bench, boards: list[BenchRadio], any_ports: bool) -> list[tuple[str, int]]:
     source = bench.path or "the bench"
     if not boards:

@@ -89,16 +89,10 @@ def _serve_board(
 
 def _serve_bench(path: Path, as_json: bool) -> None:
     from testbed.bench.file import read_bench
-    from testbed.errors import InputError
-    from testbed.simulation.emulation import emulate_bench
+    from testbed.simulation.emulation import check_air_is_reachable, emulate_bench
 
     bench = read_bench(path)
-    drivers = {radio.driver for radio in bench.radios}
-    if "sim" in drivers and len(drivers) > 1 and not bench.air.address:
-        raise InputError(
-            f"{path}: air.address: simulated radios can share the emulated boards' air only if they know "
-            'where it is. Add `address: "tcp://127.0.0.1:30430"` under `air`.'
-        )
+    check_air_is_reachable(bench)
     with emulate_bench(bench) as emulated:
         _serve(list(emulated.boards.values()), as_json)
 

@@ -18,6 +18,7 @@ from testbed.fleet.timing import (
     SLOWEST_LINK_BYTES_PER_S,
     TICK_S,
 )
+from testbed.fleet.versions import FIRST_VERSION, LATEST_VERSION, later_features
 
 _POLL_EVERY_S = 0.25
 
@@ -27,7 +28,14 @@ class Unanswered:
     message: str
 
 
-Outcome: TypeAlias = Granted | Done | Refused | Unanswered
+@dataclass(frozen=True)
+class Outdated:
+    """The node is well, but its release is too old for the command."""
+
+    message: str
+
+
+Outcome: TypeAlias = Granted | Done | Refused | Unanswered | Outdated
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ class _Exchange:
         assert node.connection
         self._node, self._connection, self.socket = node, node.connection, node.connection.socket
         self._command, self._patience = command, patience
+        self._later_features = later_features(command)
         self._id = self._connection.next_id()
         self._transfer_s = patience.reply_bytes / SLOWEST_LINK_BYTES_PER_S
         self._must_send = True
@@ -93,14 +102,15 @@ class _Exchange:
         return None
 
     def _ask(self) -> None:
-        repeatable = self._must_send or isinstance(self._command, messages.Acquire)
+        repeatable = self._must_send or isinstance(self._command, messages.Acquire | messages.AskVersion)
         command = self._command if repeatable else messages.Poll()
         if repeatable:
             size = wire.size_of(wire.encode(command)) + self._patience.reply_bytes
             self._transfer_s = size / SLOWEST_LINK_BYTES_PER_S
         expires_at_s = self._connection.node_clock_s() + COMMAND_LIFE_S + self._transfer_s
         request = Request(self._connection.session, self._id, command, expires_at_s, self._patience.radio_s)
-        if wire.try_send(self.socket, wire.encode(request)):
+        version = LATEST_VERSION if repeatable and self._later_features else FIRST_VERSION
+        if wire.try_send(self.socket, wire.encode(request, version)):
             self._must_send = False
 
     def _take(self, frames: list[memoryview], now_s: float) -> Outcome | None:
@@ -113,6 +123,11 @@ class _Exchange:
             return None
         if reply.id != self._id:
             if isinstance(reply.answer, Refused) and reply.answer.cause == "unreadable":
+                if self._later_features and "speaks version" in reply.answer.message:
+                    return Outdated(
+                        f"host {self._node.name} runs an older release, which lacks "
+                        f"{', '.join(self._later_features)}; upgrade mimo-testbed there"
+                    )
                 self._trouble = f"its node cannot read the request: {reply.answer.message}"
             return None
         self._connection.note_node_clock(reply.clock_s)

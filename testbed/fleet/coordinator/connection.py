@@ -33,6 +33,7 @@ class NodeConnection:
     def __init__(self, address: Address, keys: CoordinatorKeys | None = None) -> None:
         self.session = secrets.token_hex(16)
         self.opened_at_s = time.monotonic()
+        self.node_version: int | None = None
         self._last_id = 0
         self._clock_offset_s = 0.0
         self._handshake_event = 0

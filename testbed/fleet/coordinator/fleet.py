@@ -11,13 +11,13 @@ from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
 from testbed.errors import BenchError, RadiosLostError
 from testbed.fleet import messages, wire
 from testbed.fleet.checksum import program_digest, schedule_checksum
-from testbed.fleet.child import is_child_in_state
 from testbed.fleet.coordinator.calls import Patience
 from testbed.fleet.coordinator.nodes import Node
 from testbed.fleet.coordinator.presence import Presence
 from testbed.fleet.messages import Done
 from testbed.fleet.timing import CONFIGURE_S
 from testbed.link.program import ApProgram, Correction
+from testbed.simulation.access import Air
 
 logger = logging.getLogger(__name__)
 Value = TypeVar("Value")
@@ -29,9 +29,9 @@ _CAPTURE_ATTEMPTS = 5
 class NodeFleet:
     """For use by one thread. See `testbed.link.fleet.Fleet` for what each method does."""
 
-    def __init__(self, presence: Presence, air_pid: int | None = None) -> None:
+    def __init__(self, presence: Presence, air: Air) -> None:
         self._presence = presence
-        self._air_pid = air_pid
+        self._air = air
         self._settings: dict[str, RadioSettings] = {}
         self._checksum: str | None = None
         """Set only while every AP of the schedule is known to hold it."""
@@ -53,6 +53,10 @@ class NodeFleet:
     def transmitting(self) -> frozenset[str]:
         """The present radios that may be on the air."""
         return frozenset(self._presence.transmitting)
+
+    def outdated_hosts(self) -> list[str]:
+        """Those whose nodes take only the requests of an earlier version of the protocol."""
+        return self._presence.outdated_hosts()
 
     def configure(self, settings: Mapping[str, RadioSettings]) -> None:
         self._check_names(settings)
@@ -118,8 +122,7 @@ class NodeFleet:
         self._presence.transmitting.clear()
 
     def readmit(self) -> list[str]:
-        if self._air_pid and is_child_in_state(self._air_pid, "WEXITED"):  # no radio would ever return
-            raise BenchError("the simulated air's process has ended; check that the host has memory to spare")
+        self._air.check_running()
         lost = [name for name in self._settings if name in self._presence.lost]
         ready = self._presence.find_ready(lost) if lost else []
         try:

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from testbed.bench.model import Bench, BenchRadio
+from testbed.child_process import Child
 from testbed.fleet.addresses import parse_address
-from testbed.fleet.child import Child
 from testbed.fleet.coordinator.connection import NodeConnection
 from testbed.fleet.coordinator.nodes import Node
 from testbed.fleet.node.settings import NodeSettings
 from testbed.fleet.timing import FROZEN_S, RADIO_CALL_S, TICK_S
+from testbed.simulation.access import needs_air_address
 
 logger = logging.getLogger(__name__)
 MAX_NODES_OF_ONE_RADIO = 32
@@ -107,8 +108,8 @@ def group_local_radios(bench: Bench) -> list[list[BenchRadio]]:
     """
     aps = [radio for radio in bench.aps if not radio.host]
     users = [radio for radio in bench.user_radios if not radio.host]
-    boards = [radio for radio in users if radio.driver != "sim"]
-    simulated = [radio for radio in users if radio.driver == "sim"]
+    boards = [radio for radio in users if not needs_air_address(radio)]
+    simulated = [radio for radio in users if needs_air_address(radio)]
     return [
         *_split(aps, MAX_NODES_OF_ONE_RADIO),
         *_split(boards, MAX_NODES_OF_ONE_RADIO),

@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterable
 
 from testbed.bench.model import Bench, BenchRadio
+from testbed.child_process import Child
 from testbed.fleet.addresses import Address, host_address
-from testbed.fleet.child import Child
 from testbed.fleet.coordinator.connection import NodeConnection
 from testbed.fleet.keys import CoordinatorKeys, read_coordinator_keys
 from testbed.fleet.timing import DISCONNECTED_S, MUTED_WITHIN_S, NODE_SILENCE_S
 from testbed.fleet.tunnel import SCHEME
 from testbed.fleet.tunnel.relay import RelaySettings
+from testbed.simulation.access import needs_air_address
 
 _REDIAL_AFTER_S = 5.0
 
@@ -68,14 +69,14 @@ class RemoteNode(Node):
         self._keys: CoordinatorKeys | None = None
         if bench.cluster.keys:
             self._keys = read_coordinator_keys(bench.cluster.keys, host)
-        self._simulated = [radio for radio in radios if radio.driver == "sim"]
+        self._need_air = [radio for radio in radios if needs_air_address(radio)]
         self._relay: Child | None = None
 
     def offer_air(self, address: str, shared: bool) -> None:
         """`shared` says that the bench file gives the address, which is then good on every host."""
         self.air_address = address
-        if self._simulated and not self.address.is_loopback and not shared:
-            route, radios = secrets.token_hex(16), [radio.spec(address) for radio in self._simulated]
+        if self._need_air and not self.address.is_loopback and not shared:
+            route, radios = secrets.token_hex(16), [radio.spec(address) for radio in self._need_air]
             settings = RelaySettings(route, self.address, self._keys, radios)
             self._relay = Child("testbed.fleet.tunnel.relay", self.name, settings)
             self.air_address = SCHEME + route

@@ -8,22 +8,19 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, InputError
 from testbed.fleet import messages
 from testbed.fleet.addresses import host_names
-from testbed.fleet.coordinator.calls import Outcome, Patience, call
+from testbed.fleet.coordinator.calls import Outcome, Outdated, Patience, call
 from testbed.fleet.coordinator.fleet import NodeFleet
 from testbed.fleet.coordinator.local_nodes import LocalNode, group_local_radios, kept_alive
 from testbed.fleet.coordinator.nodes import Node, RemoteNode
 from testbed.fleet.coordinator.presence import Presence
 from testbed.fleet.locks import lock_radios
 from testbed.fleet.timing import CLOSE_S, MUTED_WITHIN_S, TICK_S
-
-if TYPE_CHECKING:
-    from testbed.simulation.air import BenchAir
+from testbed.simulation.access import Air, open_air
 
 logger = logging.getLogger(__name__)
 WAIT_FOR_HOSTS_S = 15.0
@@ -33,8 +30,7 @@ _WAIT_FOR_LOCAL_NODES_S = 120.0
 @dataclass(frozen=True)
 class OpenBench:
     fleet: NodeFleet
-    air: "BenchAir | None"
-    """None on a bench without `sim` radios."""
+    air: Air
     _local_nodes: Sequence[LocalNode]
 
     @property
@@ -54,25 +50,20 @@ def open_bench(bench: Bench, wait_for_hosts_s: float = WAIT_FOR_HOSTS_S) -> Iter
     coordinator = messages.Identity(f"process {os.getpid()} on {socket.gethostname()}", secrets.token_hex(16))
     with ExitStack() as stack:
         stack.enter_context(lock_radios(bench, [radio for radio in bench.radios if not radio.host]))
-        air = None
-        if any(radio.driver == "sim" for radio in bench.radios):
-            from testbed.simulation.air import start_air  # a bench of boards needs no simulator
-
-            air = stack.enter_context(start_air(bench))
-        air_address = air.address if air else ""
+        air = stack.enter_context(open_air(bench))
 
         stack.callback(_release, remote)
         for node in remote:
-            node.offer_air(air_address, shared=bench.air.address is not None)
+            node.offer_air(air.address, shared=bench.air.address is not None)
         _take_leases(bench, remote, coordinator, wait_for_hosts_s)
 
         stack.callback(_end, local)
-        local.extend(LocalNode(bench, radios, air_address) for radios in group_local_radios(bench))
+        local.extend(LocalNode(bench, radios, air.address) for radios in group_local_radios(bench))
         _take_leases(bench, local, coordinator, _WAIT_FOR_LOCAL_NODES_S)
         stack.enter_context(kept_alive(local))
 
         presence = Presence([*remote, *local], coordinator)
-        fleet = NodeFleet(presence, air.pid if air else None)
+        fleet = NodeFleet(presence, air)
         stack.callback(presence.wait_for_lost_to_fall_silent)
         stack.callback(fleet.mute)
         yield OpenBench(fleet, air, local)
@@ -107,6 +98,8 @@ def _take_leases(
 def _problem(node: Node, outcome: Outcome | None) -> str | None:
     if isinstance(outcome, messages.Refused):
         return outcome.message + ("; stop it, or wait until it ends" if outcome.cause == "held" else "")
+    if isinstance(outcome, Outdated):
+        return outcome.message
     if node.connection and outcome is None:
         return node.death() or node.connection.handshake_problem()
     return node.death()

@@ -1,16 +1,18 @@
 """Which radios are present, which are lost and why, and the calls that move them from one to the other."""
 
 import logging
+import math
 import time
 from collections.abc import Collection, Iterable, Mapping
 
 from drivers.errors import SettingsError
 from drivers.radio import RadioInfo
 from testbed.fleet import messages
-from testbed.fleet.coordinator.calls import Outcome, Patience, call
+from testbed.fleet.coordinator.calls import Outcome, Outdated, Patience, call
 from testbed.fleet.coordinator.nodes import Node
 from testbed.fleet.messages import Done, Granted
 from testbed.fleet.timing import TICK_S
+from testbed.fleet.versions import FIRST_VERSION, LATEST_VERSION
 
 logger = logging.getLogger(__name__)
 _HANDSHAKE_S = 0.2
@@ -39,6 +41,9 @@ class Presence:
         """Notes every loss, and then raises SettingsError if a radio refused its command."""
         answers, refusals = {}, []
         for node, outcome in call(commands, patience).items():
+            if isinstance(outcome, Outdated):
+                refusals.append(outcome.message)
+                continue
             if not isinstance(outcome, Done):
                 self._give_up(node, outcome)
                 continue
@@ -51,6 +56,17 @@ class Presence:
         if refusals:
             raise SettingsError(min(refusals))
         return answers
+
+    def outdated_hosts(self) -> list[str]:
+        """Each connection is asked once. A node that does not answer is left for the next call to lose."""
+        reached = {node: node.connection for node in self.by_node(self.present) if node.connection}
+        unknown = [node for node, connection in reached.items() if connection.node_version is None]
+        for node, outcome in call(dict.fromkeys(unknown, messages.AskVersion()), Patience()).items():
+            if isinstance(outcome, Done | Outdated):
+                reached[node].node_version = outcome.version if isinstance(outcome, Done) else FIRST_VERSION
+        return [
+            node.name for node, each in reached.items() if (each.node_version or math.inf) < LATEST_VERSION
+        ]
 
     def lose(self, radio: str, reason: str) -> None:
         if radio not in self.lost:

@@ -2,8 +2,8 @@
 
 import logging
 
+from testbed.child_process import Parent
 from testbed.fleet.addresses import LOOPBACK, Address
-from testbed.fleet.child import Parent
 from testbed.fleet.node.server import Server
 from testbed.fleet.node.settings import NodeSettings
 

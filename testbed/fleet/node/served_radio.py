@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -15,6 +14,7 @@ from drivers.errors import RadioError, SettingsError
 from drivers.radio import Radio, RadioInfo, RadioSettings, RadioSpec, Samples
 from drivers.registry import open_radio
 from testbed.fleet.node.settings import RadioLimits
+from testbed.simulation.access import needs_air_address, on_air_at
 
 logger = logging.getLogger(__name__)
 REOPEN_AFTER_S = 1.0
@@ -50,7 +50,7 @@ class ServedRadio:
 
     @property
     def waits_for_air(self) -> bool:
-        return self.spec.driver == "sim" and not self.spec.uri
+        return needs_air_address(self.spec) and not self.spec.uri
 
     @property
     def may_be_transmitting(self) -> bool:
@@ -63,10 +63,10 @@ class ServedRadio:
             self._submit(self._try_to_open)
 
     def move_to_air(self, address: str) -> None:
-        if self.spec.driver == "sim" and address != self.spec.uri:
+        if (moved := on_air_at(self.spec, address)) != self.spec:
             self.close()
             self._last_complaint, self._retry_at_s = "", 0.0
-            self.spec = replace(self.spec, uri=address)
+            self.spec = moved
 
     def configure(self, settings: RadioSettings) -> Future[RadioInfo]:
         def task() -> RadioInfo:

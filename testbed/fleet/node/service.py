@@ -11,6 +11,7 @@ from testbed.fleet.node.pending import PendingRequest
 from testbed.fleet.node.radios import NodeRadios
 from testbed.fleet.node.settings import NodeSettings
 from testbed.fleet.timing import LEASE_S
+from testbed.fleet.versions import LATEST_VERSION
 
 logger = logging.getLogger(__name__)
 POWER_DOWN_AFTER_S = 60.0
@@ -83,6 +84,8 @@ class Service:
         command = request.command
         if isinstance(command, messages.Acquire):
             return self._grant(command, request.session)
+        if isinstance(command, messages.AskVersion):
+            return Done(version=LATEST_VERSION)
         if self.lease is None or request.session != self.lease.session:
             return Refused("no lease", "its node has restarted, or has ended the lease")
         if request.id == self._request_id:

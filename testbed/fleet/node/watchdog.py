@@ -14,7 +14,7 @@ import msgspec
 
 from drivers.radio import RadioSpec
 from drivers.registry import find_factory, open_radio
-from testbed.fleet.child import Child, Parent
+from testbed.child_process import Child, Parent
 from testbed.fleet.timing import HEARTBEAT_S, LEASE_S
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import zmq
 
 from drivers.radio import RadioSpec
+from testbed.child_process import Parent
 from testbed.fleet import wire
 from testbed.fleet.addresses import Address, parse_address
-from testbed.fleet.child import Parent
 from testbed.fleet.coordinator.connection import dial
 from testbed.fleet.keys import CoordinatorKeys
 from testbed.fleet.node.watchdog import mute_radios

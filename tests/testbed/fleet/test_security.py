@@ -12,6 +12,7 @@ from benchmarks.faults.rig import HOST, PATIENCE_S, open_rig, small_bench, wait_
 from testbed.errors import BenchError
 from testbed.fleet import messages, open_bench, wire
 from testbed.fleet.addresses import host_address
+from testbed.fleet.coordinator import calls
 from testbed.fleet.coordinator.connection import dial
 from testbed.fleet.keys import make_keys, read_coordinator_keys
 from tests.testbed.fleet.signals import LAYOUT, hears_tone, settings_of, tone
@@ -81,7 +82,7 @@ def test_a_second_coordinator_is_told_which_holds_the_bench(rig):
         ([PREAMBLE, HEADER.replace(b"Mute", b"Exec")], "malformed"),
         ([PREAMBLE, bytes(wire.MAX_HEADER_BYTES + 1)], "over the limit"),
         ([PREAMBLE, HEADER, *[b"x"] * (wire.MAX_ARRAYS + 1)], "over the limit"),
-        ([b"mimo-testbed/2", HEADER], "speaks version 2 of the protocol and this end version 1"),
+        ([b"mimo-testbed/3", HEADER], "speaks version 3 of the protocol and this end version 2"),
         ([PREAMBLE, HEADER], "has ended the lease"),
     ],
     ids=["empty", "bare", "cut", "nested", "unknown", "header", "arrays", "version", "another session"],
@@ -99,10 +100,10 @@ def test_an_oversized_frame_ends_the_connection(rig):
         socket.disable_monitor()
 
 
-def test_a_coordinator_of_another_release_says_so(rig, monkeypatch):
+def test_a_coordinator_that_needs_a_later_release_names_the_host(rig, monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr(wire, "PROTOCOL_VERSION", 2)
-        newer.setattr(wire, "_PREAMBLE", b"mimo-testbed/2")
+        newer.setattr(calls, "LATEST_VERSION", 3)
+        newer.setattr(calls, "later_features", lambda command: ["a later field"])
         refusal = refusal_of(rig.bench, rig.bench.cluster.keys)
     assert f"host {HOST} at" in refusal
-    assert "speaks version 1 of the protocol and this end version 2; install the same release" in refusal
+    assert "runs an older release, which lacks a later field; upgrade mimo-testbed there" in refusal

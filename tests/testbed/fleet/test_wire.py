@@ -54,5 +54,5 @@ def test_a_damaged_header_gives_a_request_or_a_message_error(damage):
 
 
 def test_another_version_is_named():
-    with pytest.raises(wire.VersionError, match=r"speaks version 7 .* this end version 1; install the same"):
+    with pytest.raises(wire.VersionError, match=r"speaks version 7 .* this end version 2; upgrade"):
         wire.decode([b"mimo-testbed/7", b"whatever it holds"], Request)

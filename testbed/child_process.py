@@ -16,9 +16,9 @@ from typing import Literal, TypeVar
 
 import msgspec
 
-from testbed.fleet.timing import CLOSE_S
-
 Settings = TypeVar("Settings")
+_END_WITHIN_S = 10.0
+"""Leaves a node the time to close its radios."""
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
@@ -71,7 +71,7 @@ class Child:
         if os.name == "posix":
             self._process.send_signal(signal.SIGCONT)
 
-    def end(self, patience_s: float = CLOSE_S + 5) -> None:
+    def end(self, patience_s: float = _END_WITHIN_S) -> None:
         """Wait for the child to end, and kill it if it will not."""
         try:
             self._process.wait(patience_s)
