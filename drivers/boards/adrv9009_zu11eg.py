@@ -3,7 +3,7 @@
 from typing import Any
 
 from drivers.boards.adrv9009 import Adrv9009
-from drivers.boards.connection import Connection
+from drivers.boards.connection import BoardConnection
 from drivers.boards.gates import Gate, SysrefGate
 from drivers.errors import SettingsError
 from drivers.radio import RadioSettings
@@ -14,7 +14,7 @@ class Adrv9009Zu11eg(Adrv9009):
     chip_names = ("adrv9009-phy", "adrv9009-phy-b", "adrv9009-phy-c", "adrv9009-phy-d")
 
     @classmethod
-    def recognises(cls, connection: Connection) -> bool:
+    def recognises(cls, connection: BoardConnection) -> bool:
         return super().recognises(connection) and connection.has("adrv9009-phy-b")
 
     def pyadi_class(self) -> str:

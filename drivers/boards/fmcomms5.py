@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from drivers.boards.ad9361 import Ad9361
+from drivers.boards.ad9361 import Ad9361, running_state
 from drivers.boards.hardware import Tuned
 from drivers.radio import RadioSettings
 
@@ -15,6 +15,7 @@ class FmComms5(Ad9361):
     title = "FMComms5"
     chip_names = ("ad9361-phy", "ad9361-phy-B")
     adc_name = "cf-ad9361-A"
+    adc_core_names = (adc_name, "cf-ad9361-B")
     dac_names = ("cf-ad9361-dds-core-lpc", "cf-ad9361-dds-core-B")
 
     def pyadi_class(self) -> str:
@@ -37,4 +38,4 @@ class FmComms5(Ad9361):
                 chip.write("multichip_sync", step)
             time.sleep(0.001)
         for chip in self.chips:
-            chip.write("ensm_mode", "fdd")
+            chip.write("ensm_mode", running_state(chip))

@@ -1,6 +1,6 @@
 """What decides when a pushed buffer starts to play."""
 
-from drivers.boards.connection import Connection, Device
+from drivers.boards.connection import BoardConnection, Device
 
 
 class Gate:
@@ -22,7 +22,7 @@ class Gate:
 class SysrefGate(Gate):
     """`sync_start`: the DAC is held until the clock chip sends SYSREF to every board."""
 
-    def __init__(self, connection: Connection, dac: Device) -> None:
+    def __init__(self, connection: BoardConnection, dac: Device) -> None:
         self._dac = dac
         self._clock = connection.device("hmc7044-ext" if connection.has("hmc7044-ext") else "hmc7044-car")
 

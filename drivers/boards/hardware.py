@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from drivers.boards.connection import EMULATED_ATTRIBUTE, Attributes, Connection, Range
+from drivers.boards.connection import EMULATED_ATTRIBUTE, Attributes, BoardConnection, Range
 from drivers.boards.gates import Gate
+from drivers.boards.leftovers import Changes, Requirement
 from drivers.errors import RadioError, SettingsError
 from drivers.radio import PEAK_BACKOFF_DB, RadioSettings, RadioSpec
 
@@ -15,7 +17,7 @@ MAX_BUFFER_BYTES = 16 * 2**20
 
 BYTES_PER_SAMPLE = 4
 LO_TOLERANCE_HZ = 20.0
-_TEST_TONE_TO_TRANSMITTER = "1"
+_TEST_SIGNAL_TO_TRANSMITTER = "1"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Tuned:
     """The DAC's rate over the bench's."""
     decimation: int = 1
     """The ADC's rate over the bench's."""
+    warnings: tuple[str, ...] = ()
 
 
 class Hardware(ABC):
@@ -55,10 +58,8 @@ class Hardware(ABC):
     adc_name: ClassVar[str]
     dac_names: ClassVar[tuple[str, ...]]
     """The DAC that takes buffers, and any other that has tone generators."""
-    self_tests_off: ClassVar[dict[str, str]]
-    """Each debug attribute that diverts a chip's data, with the value that turns it off."""
 
-    def __init__(self, connection: Connection, spec: RadioSpec) -> None:
+    def __init__(self, connection: BoardConnection, spec: RadioSpec) -> None:
         self.connection = connection
         self.spec = spec
         self.chips = [connection.device(name) for name in self.chip_names if connection.has(name)]
@@ -68,10 +69,11 @@ class Hardware(ABC):
         chains = [(self.chips[antenna // 2], f"voltage{antenna % 2}") for antenna in range(self.antennas)]
         self.transmitters: list[Attributes] = [chip.output(channel) for chip, channel in chains]
         self.receivers: list[Attributes] = [chip.input(channel) for chip, channel in chains]
+        self.changes = Changes()
 
     @classmethod
     @abstractmethod
-    def recognises(cls, connection: Connection) -> bool:
+    def recognises(cls, connection: BoardConnection) -> bool:
         """Whether the board is of this model."""
 
     @abstractmethod
@@ -83,12 +85,25 @@ class Hardware(ABC):
         """Refuse a frequency or a rate outside the board's own ranges."""
 
     @abstractmethod
+    def self_tests(self) -> Iterator[Requirement]:
+        """The switches that put a chip's own signal in the place of the data."""
+
+    def requirements(self, settings: RadioSettings) -> Iterator[Requirement]:
+        """All else that changes what is sent or heard, but for gains, gates and what `tune` always sets."""
+        for receiver in self.receivers:
+            yield Requirement(receiver, "gain_control_mode", "manual")
+
+    @abstractmethod
     def tune(self, pyadi: Any, settings: RadioSettings) -> Tuned:
         """Apply checked settings. The transmitter is powered up only if they state a power."""
 
     @abstractmethod
     def receive_gain_range_db(self) -> Range:
         """At the present frequency."""
+
+    @abstractmethod
+    def is_powered_up(self) -> bool:
+        """Whether any transmitter is."""
 
     @abstractmethod
     def power_down(self) -> None:
@@ -108,15 +123,35 @@ class Hardware(ABC):
         return EMULATED_ATTRIBUTE in self.connection.facts
 
     def is_sending_tones(self) -> bool:
-        """Some boards do from power-up, and any may after a program that was killed."""
-        lowest_db = self.converters.lowest_transmit_gain_db
+        """Some boards do from power-up, and any may after a program that was killed.
+
+        The gain does not count: an ADRV9009's lowest is only 42 dB down, and its test tone overrides that.
+        """
         generators = (generator for dac in self.dacs for generator in dac.outputs("altvoltage"))
-        if all(each.number("hardwaregain") <= lowest_db + 0.01 for each in self.transmitters):
-            return False
-        test_tones = (chip.iio_device.debug_attrs.get("bist_tone") for chip in self.chips)
-        return any(each.number("scale") and each.number("raw") for each in generators) or any(
-            each is not None and each.value.strip() == _TEST_TONE_TO_TRANSMITTER for each in test_tones
+        tests = (
+            chip.debug.text_if_readable(name) for chip in self.chips for name in ("bist_tone", "bist_prbs")
         )
+        return self.is_powered_up() and (
+            _TEST_SIGNAL_TO_TRANSMITTER in tests
+            or any(each.number("scale") and each.number("raw") for each in generators)
+        )
+
+    @property
+    def transmit_memory_bytes(self) -> int:
+        return MAX_BUFFER_BYTES
+
+    def leftovers(self, settings: RadioSettings) -> Iterator[str]:
+        """What another program has left that would spoil a run, were the driver not to set it right."""
+        for requirement in (*self.self_tests(), *self.requirements(settings)):
+            if requirement.harm and (found := requirement.unmet()) is not None:
+                yield requirement.describe(found)
+
+    def limitations(self, settings: RadioSettings) -> Iterator[str]:
+        """What this board will do less than well with these settings, each with its mend."""
+        return iter(())
+
+    def check_mode(self, settings: RadioSettings) -> None:  # noqa: B027 (most chips have one mode)
+        """Refuse a chip whose set-up, which only a restart changes, does not suit the settings."""
 
     def check_spec(self) -> None:
         if self.spec.profile is not None:
@@ -170,12 +205,16 @@ class Hardware(ABC):
             transmitter.set("hardwaregain", gain_db, self.converters.transmit_gain_step_db / 2)
 
     def end_self_tests(self) -> None:
-        """An earlier program may have left a chip looping back, or sending a full-scale test signal."""
-        for chip in self.chips:
-            for name, off in self.self_tests_off.items():
-                switch = chip.iio_device.debug_attrs.get(name)  # A kernel without debugfs has none.
-                if switch is not None and switch.value.strip() != "0":
-                    switch.value = off
+        self.changes.meet(self.self_tests())
+
+    def wake(self) -> None:  # noqa: B027 (most chips never sleep)
+        """Make the chips take writes, and leave their transmitters as they are."""
+
+    def keep_gain_low(self) -> None:
+        """Some kernels change the gain while they tune."""
+        lowest_db = self.converters.lowest_transmit_gain_db
+        if any(each.number("hardwaregain") > lowest_db + 0.01 for each in self.transmitters):
+            self.cut_gain()
 
     def cut_gain(self) -> None:
         for transmitter in self.transmitters:
@@ -183,6 +222,7 @@ class Hardware(ABC):
 
     def silence(self) -> None:
         """Closing a buffer hands the DAC back to its tone generators, so these are zeroed too."""
+        self.wake()
         self.cut_gain()
         for dac in self.dacs:
             for generator in dac.outputs("altvoltage"):

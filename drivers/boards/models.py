@@ -3,7 +3,7 @@
 from drivers.boards.ad9361 import Ad9361
 from drivers.boards.adrv9009 import Adrv9009
 from drivers.boards.adrv9009_zu11eg import Adrv9009Zu11eg
-from drivers.boards.connection import Connection
+from drivers.boards.connection import BoardConnection
 from drivers.boards.fmcomms5 import FmComms5
 from drivers.boards.hardware import Hardware
 from drivers.boards.pluto import Pluto
@@ -19,7 +19,7 @@ BOARDS: dict[str, type[Hardware]] = {
 }
 
 
-def identify(connection: Connection, spec: RadioSpec) -> Hardware:
+def identify(connection: BoardConnection, spec: RadioSpec) -> Hardware:
     """The board's controls, if it is the model that `spec` says. pyadi-iio's classes do not check that."""
     matches = [name for name, model in BOARDS.items() if model.recognises(connection)]
     if not matches:

@@ -1,12 +1,11 @@
 """The ADALM-PLUTO, with one channel (1r1t) or two (2r2t)."""
 
 import re
-from typing import Any
+from collections.abc import Iterator
 
 from drivers.boards.ad9361 import Ad9361
-from drivers.boards.connection import Connection, Range
+from drivers.boards.connection import BoardConnection, Range
 from drivers.boards.gates import Gate
-from drivers.boards.hardware import Tuned
 from drivers.boards.tdd import TDD_DEVICE, GridGate, TddEngine, TriggeredGridGate
 from drivers.errors import SettingsError
 from drivers.radio import RadioSettings
@@ -19,7 +18,7 @@ class Pluto(Ad9361):
     title = "Pluto"
 
     @classmethod
-    def recognises(cls, connection: Connection) -> bool:
+    def recognises(cls, connection: BoardConnection) -> bool:
         return super().recognises(connection) and "pluto" in connection.facts.get("hw_model", "").lower()
 
     def pyadi_class(self) -> str:
@@ -49,12 +48,18 @@ class Pluto(Ad9361):
                 f"later, and this one has {self.firmware}. Update its firmware, or write sync: free"
             )
 
-    def tune(self, pyadi: Any, settings: RadioSettings) -> Tuned:
-        if settings.sync != "free":
-            # Each Pluto is trimmed for its own crystal. On one clock, the trims would pull the boards apart.
-            chip = self.chips[0]
-            chip.set("xo_correction", round(round(chip.number("xo_correction"), -4)))
-        return super().tune(pyadi, settings)
+    def leftovers(self, settings: RadioSettings) -> Iterator[str]:
+        yield from super().leftovers(settings)
+        if self.connection.has(TDD_DEVICE) and TddEngine(self.connection).device.number("enable"):
+            yield f"{TDD_DEVICE} is enabled, so it may hold up every capture and transmission"
+
+    def limitations(self, settings: RadioSettings) -> Iterator[str]:
+        yield from super().limitations(settings)
+        if self.antennas == 2 and settings.sync != "free":
+            yield (
+                "in 2r2t mode, each push restarts the DAC's clock divider, and may start a sample late. "
+                "Measure how often with `testbed check-board`; a Pluto in 1r1t mode has no such divider"
+            )
 
     def make_gate(self, settings: RadioSettings) -> Gate:
         frame_clocks = settings.frame_samples * self.antennas

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from drivers import checks, shutdown
-from drivers.boards.connection import Connection
+from drivers.boards.connection import BoardConnection
 from drivers.boards.failures import as_radio_errors, dropping_locals
 from drivers.boards.gates import Gate
 from drivers.boards.hardware import Hardware, Tuned
@@ -45,8 +45,9 @@ class BoardRadio:
         self._is_closing = False
         self._session: _Session | None = None
         with as_radio_errors(spec):
-            hardware = identify(Connection(spec.uri), spec)
+            hardware = identify(BoardConnection(spec.uri), spec)
             hardware.shut_off()
+            hardware.end_self_tests()
             hardware.check_antennas()
             hardware.check_spec()
             self._parts: tuple[Hardware, Streams] | None = (hardware, Streams(hardware))
@@ -63,6 +64,7 @@ class BoardRadio:
             check_library_can_stream()
             applied = settings if settings.power_dbm is not None else replace(settings, sync="free")
             hardware.check_tuning(applied)
+            hardware.check_mode(applied)
             if applied.power_dbm is not None:
                 hardware.check_power(applied.power_dbm)
                 hardware.check_sync(applied)
@@ -70,6 +72,7 @@ class BoardRadio:
             hardware.open_gates()
             hardware.end_self_tests()
             tuned = hardware.tune(streams.pyadi, applied)
+            hardware.keep_gain_low()
             if applied.power_dbm is not None:
                 streams.check_frame_length(settings.frame_samples, tuned.interpolation)
             gains = hardware.receive_gain_range_db()
@@ -83,6 +86,9 @@ class BoardRadio:
                 sample_rate_hz=tuned.sample_rate_hz,
                 receive_gain_db=gain_db,
                 receive_gain_range_db=(gains.low, gains.high),
+                max_frame_samples=streams.max_frame_samples(tuned.interpolation),
+                max_capture_samples=streams.max_capture_samples(tuned.decimation),
+                warnings=tuned.warnings,
             )
 
     @dropping_locals
@@ -152,6 +158,8 @@ class BoardRadio:
                 if self._session is not None:
                     self._end_session()
                     hardware.open_gates()
+                streams.put_back_kernel_buffers()
+                hardware.changes.put_back()
         except RadioError as error:
             logger.warning("%s. It could not be muted: if it still has power, switch it off", str(error))
         finally:

@@ -1,14 +1,18 @@
 """Samples in sqrt(mW) to and from a board's buffers, past the traps of pyadi-iio's `tx` and `rx`."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from drivers.boards.hardware import BYTES_PER_SAMPLE, MAX_BUFFER_BYTES, Hardware
 from drivers.boards.resampling import MARGIN_SAMPLES, decimate, interpolate_cyclic
+from drivers.checks import MAX_CAPTURE_SAMPLES, MAX_FRAME_SAMPLES
 from drivers.errors import RadioError, SettingsError
 from drivers.radio import Capture, Samples
 
 _WORD_BITS = 16
-_RECEIVE_ALIGNMENT_SAMPLES = 4  # The widest DMA moves 16 bytes at a time.
+_RECEIVE_ALIGNMENT_SAMPLES = 16  # The kernel cuts a block down to whole DMA words, of up to 64 bytes.
+_USUAL_KERNEL_BUFFERS = 4
 
 
 class Streams:
@@ -19,16 +23,32 @@ class Streams:
         self.pyadi.tx_enabled_channels = list(range(hardware.antennas))
         self.pyadi.rx_enabled_channels = list(range(hardware.spec.antennas))
         self.pyadi.tx_cyclic_buffer = True
+        self._has_one_kernel_buffer = False
 
     def keep_one_kernel_buffer(self) -> None:
         """With the default four, the kernel captures ahead of what is asked for."""
         self._hardware.adc.iio_device.set_kernel_buffers_count(1)
+        self._has_one_kernel_buffer = True
+
+    def put_back_kernel_buffers(self) -> None:
+        """The count outlives the connection and cannot be read. With one, a stream loses samples."""
+        if self._has_one_kernel_buffer:
+            with suppress(OSError):  # It is refused while another thread is in the middle of a capture.
+                self._hardware.adc.iio_device.set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+
+    def max_frame_samples(self, interpolation: int) -> int:
+        each_bytes = BYTES_PER_SAMPLE * self._hardware.antennas * interpolation
+        return min(self._hardware.transmit_memory_bytes // each_bytes // 2 * 2, MAX_FRAME_SAMPLES)
+
+    def max_capture_samples(self, decimation: int) -> int:
+        block = MAX_BUFFER_BYTES // (BYTES_PER_SAMPLE * self._hardware.spec.antennas)
+        most = (block - block % _RECEIVE_ALIGNMENT_SAMPLES) // decimation - _margin_samples(decimation)
+        return min(most, MAX_CAPTURE_SAMPLES)
 
     def check_frame_length(self, frame_samples: int, interpolation: int) -> None:
         if frame_samples % 2:
             raise SettingsError(f"frame_samples is {frame_samples}, but the DMA needs an even number")
-        most = MAX_BUFFER_BYTES // (BYTES_PER_SAMPLE * self._hardware.antennas * interpolation)
-        if frame_samples > most:
+        if frame_samples > (most := self.max_frame_samples(interpolation)):
             raise SettingsError(
                 f"a frame of {frame_samples} samples does not fit the board's buffer, which holds {most}. "
                 "Use a shorter frame, or a sample_rate nearer the board's own"
@@ -47,14 +67,12 @@ class Streams:
 
     def capture(self, count: int, full_scale_dbm: float, decimation: int) -> Capture:
         """One new buffer for each capture: an old one is stale, and samples are lost between two."""
-        margin = MARGIN_SAMPLES if decimation > 1 else 0
-        most = MAX_BUFFER_BYTES // (BYTES_PER_SAMPLE * self._hardware.spec.antennas * decimation) - margin
-        if count > most:
+        if count > (most := self.max_capture_samples(decimation)):
             raise SettingsError(
                 f"{count} samples do not fit the board's buffer, which holds {most}. "
                 "Ask for fewer, or use a sample_rate nearer the board's own"
             )
-        needed = (count + margin) * decimation
+        needed = (count + _margin_samples(decimation)) * decimation
         self.pyadi.rx_buffer_size = needed + -needed % _RECEIVE_ALIGNMENT_SAMPLES
         codes = np.array(self.pyadi.rx(), np.complex64, ndmin=2)
         self.pyadi.rx_destroy_buffer()
@@ -69,3 +87,7 @@ class Streams:
     def close_buffers(self) -> None:
         self.pyadi.tx_destroy_buffer()
         self.pyadi.rx_destroy_buffer()
+
+
+def _margin_samples(decimation: int) -> int:
+    return MARGIN_SAMPLES if decimation > 1 else 0

@@ -8,7 +8,7 @@ of all boards in one list.
 
 import time
 
-from drivers.boards.connection import Attributes, Connection
+from drivers.boards.connection import Attributes, BoardConnection
 from drivers.boards.gates import Gate
 from drivers.errors import RadioError
 from drivers.radio import GUARD_SAMPLES
@@ -19,11 +19,11 @@ PINS_DEVICE = "one-bit-adc-dac"
 _PIN, _RECEIVE, _TRANSMIT = "channel0", "channel1", "channel2"
 _IDLE, _ARMED = 0, 1
 _PULSE_CLOCKS = 8
-_STOP_TIMEOUT_S = 2.0
+_STOP_TIMEOUT_S = 4.0  # The longest frame takes 2 s at the lowest rate.
 
 
 class TddEngine:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: BoardConnection) -> None:
         self.device = connection.device(TDD_DEVICE)
 
     def open_gates(self) -> None:
@@ -78,7 +78,7 @@ class TriggeredGridGate(Gate):
 
     gap_samples = GUARD_SAMPLES
 
-    def __init__(self, connection: Connection, engine: TddEngine, frame_clocks: int) -> None:
+    def __init__(self, connection: BoardConnection, engine: TddEngine, frame_clocks: int) -> None:
         self._engine = engine
         self._pins_enable = _find_pins_enable(connection)
         self._pins_enable.write("raw", 1)
@@ -95,7 +95,7 @@ class TriggeredGridGate(Gate):
         self._pins_enable.write("raw", 0)
 
 
-def _find_pins_enable(connection: Connection) -> Attributes:
+def _find_pins_enable(connection: BoardConnection) -> Attributes:
     """The switch that hands pins L10P and L12N to the TDD engine."""
     for pin in connection.device(PINS_DEVICE).outputs("voltage"):
         if pin.text("label").lower() == "phaser_enable":

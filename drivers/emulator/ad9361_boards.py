@@ -1,24 +1,25 @@
 """The boards built on AD936x transceivers: FMComms2/3, FMComms5 and the Pluto."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
 from drivers.boards.ad9361 import Ad9361
 from drivers.boards.fmcomms5 import FmComms5
-from drivers.emulator.ad9361_chip import AD9361_RANGES_HZ, AD9363_RANGES_HZ, Ad9361Chip
+from drivers.emulator.ad9361_chip import AD9361, AD9363, Ad9361Chip
 from drivers.emulator.board import EmulatedBoard
-from drivers.emulator.buffers import Words
 from drivers.emulator.dds import ToneGenerators
-from drivers.emulator.parts import Start, StreamRate, TriggerLine
+from drivers.emulator.parts import IqCorrection, Start, StreamRate, TriggerLine
 from drivers.emulator.tdd import EmulatedTdd
-from drivers.emulator.tree import Device
+from drivers.emulator.tree import Channel, EmulatedDevice
 from drivers.radio import Samples
 from drivers.sim.messages import Tuning
 from drivers.sim.port import Port
 
 _NOMINAL_CRYSTAL_HZ = 40_000_000
-_DIGITAL_LOOPBACK = 1
+_DIGITAL_LOOPBACK, _RECEIVER_TO_TRANSMITTER = 1, 2
+_INTO_TRANSMITTER, _INTO_RECEIVER = 1, 2
 
 
 class EmulatedAd9361(EmulatedBoard):
@@ -37,33 +38,43 @@ class EmulatedAd9361(EmulatedBoard):
             for first in range(0, len(self.chains), per_chip)
         ]
         self._receive_rate, self._transmit_rate = (
-            StreamRate(lambda: self.chips[0].rate.value, self.retune, has_filter=self.has_fpga_filters)
+            StreamRate(lambda: self.chips[0].true_rate_hz, self.retune, has_filter=self.has_fpga_filters)
             for _ in range(2)
         )
         ids = [f"voltage{index}" for index in range(2 * len(self.chains))]
-        self.adc = Device(self.names.adc_name, self._receive_rate.channels(ids, is_output=False, bits=12))
+        self.adc = EmulatedDevice(
+            self.names.adc_name, self._receive_rate.channels(ids, is_output=False, bits=12)
+        )
         cores = [
-            Device(name, core.channels)
+            EmulatedDevice(name, core.channels)
             for name, core in zip(self.names.dac_names, self.generators, strict=True)
         ]
         self.dac = cores[0]
-        self.dac.channels = self._transmit_rate.channels(ids, is_output=True, bits=16) + self.dac.channels
+        outputs = self._transmit_rate.channels(ids, is_output=True, bits=16)
+        self.dac.channels = outputs + self.dac.channels
+        adc_cores = [self.adc, *map(EmulatedDevice, self.names.adc_core_names[1:])]
+        self._corrections = {
+            "receive": IqCorrection(_rails(adc_cores, 2 * per_chip, is_output=False), has_bias=True),
+            "transmit": IqCorrection(_rails(cores, 2 * per_chip, is_output=True), has_bias=False),
+        }
         controls = [chip.device(name) for chip, name in zip(self.chips, self.names.chip_names, strict=True)]
-        self.devices = [*controls, *cores, self.adc]
+        self.devices = [*controls, *cores, *adc_cores]
         self.retune()
 
     def describe(self, port: Port, serial: str) -> dict[str, str]:
         return {}  # These boards name neither their model nor their serial number.
 
     def make_chips(self, serial: str) -> list[Ad9361Chip]:
-        return [Ad9361Chip(2, self.retune, self.update_output) for _ in self.names.chip_names]
+        return [
+            Ad9361Chip(2, self.retune, self.update_output, self.restart_buffer) for _ in self.names.chip_names
+        ]
 
     def tuning(self) -> Tuning:
         chip = self.chips[0]
         pull = _NOMINAL_CRYSTAL_HZ / chip.crystal.value  # The chip believes `xo_correction`.
         wanted_hz = (
-            chip.transmit_lo.value,
-            chip.receive_lo.value,
+            chip.carrier_hz(chip.transmit_lo.value),
+            chip.carrier_hz(chip.receive_lo.value),
             self._transmit_rate.hz,
             self._receive_rate.hz,
         )
@@ -75,23 +86,35 @@ class EmulatedAd9361(EmulatedBoard):
     def is_transmitting(self, antenna: int) -> bool:
         chip = self.chips[antenna // 2]
         is_in_tune = chip.transmit_lo.value == self.chips[0].transmit_lo.value
-        return self._is_running(chip) and is_in_tune and not chip.transmit_lo_down.value
+        is_on = self._is_running(chip, "tx") and not chip.transmit_lo_down.value
+        return is_on and is_in_tune and chip.transmit_port.value == "A"
 
     def is_receiving(self, antenna: int) -> bool:
         chip = self.chips[antenna // 2]
         is_in_tune = chip.receive_lo.value == self.chips[0].receive_lo.value
-        return self._is_running(chip) and is_in_tune and not chip.receive_lo_down.value
+        is_on = self._is_running(chip, "rx") and not chip.receive_lo_down.value
+        return is_on and is_in_tune and chip.receive_port.value == "A_BALANCED"
 
-    def capture(self, samples: int) -> Words:
-        if self.chips[0].loopback.value != _DIGITAL_LOOPBACK:
-            return super().capture(samples)
-        if self.words is None:
-            return np.zeros((samples, 2 * len(self.chains)), np.int16)
-        return self.words[np.arange(samples) % len(self.words)] >> 4
+    def distort(self, samples: Samples, direction: str) -> Samples:
+        return self._corrections[direction].apply(samples, 2 ** (self.converters.adc_bits - 1))
 
-    def _is_running(self, chip: Ad9361Chip) -> bool:
+    def gain_db(self, antenna: int, direction: str) -> float:
+        return super().gain_db(antenna, direction) + self.chips[antenna // 2].fir.gain_db(direction)
+
+    def sends_test_signal(self, antenna: int) -> bool:
+        chip = self.chips[antenna // 2]
+        is_injected = any(each.mode == _INTO_TRANSMITTER for each in chip.test_signals.values())
+        return is_injected or chip.loopback.value == _RECEIVER_TO_TRANSMITTER
+
+    def hears_test_signal(self, antenna: int) -> bool:
+        return any(each.mode == _INTO_RECEIVER for each in self.chips[antenna // 2].test_signals.values())
+
+    def is_looped_back(self) -> bool:
+        return self.chips[0].loopback.value == _DIGITAL_LOOPBACK
+
+    def _is_running(self, chip: Ad9361Chip, tdd_state: str) -> bool:
         """The radio model has one tuning, so a second chip that differs from the first is left out."""
-        return chip.state.value == "fdd" and chip.rate.value == self.chips[0].rate.value
+        return chip.state.value in ("fdd", tdd_state) and chip.rate.value == self.chips[0].rate.value
 
 
 class EmulatedFmComms5(EmulatedAd9361):
@@ -104,7 +127,6 @@ class EmulatedFmComms5(EmulatedAd9361):
     def __init__(self, port: Port, line: TriggerLine, serial: str) -> None:
         self._sync_steps: list[tuple[int, int]] = []
         super().__init__(port, line, serial)
-        self.devices.append(Device("cf-ad9361-B"))
         self.chips[0].multichip_sync = lambda step: self._take_sync_step(0, int(step))
         self.chips[1].multichip_sync = lambda step: self._take_sync_step(1, int(step))
 
@@ -112,7 +134,8 @@ class EmulatedFmComms5(EmulatedAd9361):
         self._sync_steps.clear()
         super().retune()
 
-    def skew(self, samples: Samples) -> Samples:
+    def distort(self, samples: Samples, direction: str) -> Samples:
+        samples = super().distort(samples, direction)
         if self._sync_steps == [(chip, step) for step in range(6) for chip in (1, 0)]:
             return samples
         return np.concatenate([samples[:2], np.roll(samples[2:], 1, axis=1)])
@@ -137,20 +160,29 @@ class EmulatedPluto(EmulatedAd9361):
     def describe(self, port: Port, serial: str) -> dict[str, str]:
         chip = "AD9363A" if port.description.antennas == 1 else "AD9361"
         model = f"Analog Devices PlutoSDR Rev.C (Z7010-{chip})"
-        return {"hw_model": model, "hw_serial": serial, "fw_version": "v0.39"}
+        trim = {"ad9361-phy,xo_correction": str(_factory_trim_hz(port, serial))}
+        return {"hw_model": model, "hw_serial": serial, "fw_version": "v0.39"} | trim
 
     def make_chips(self, serial: str) -> list[Ad9361Chip]:
         antennas = self.port.description.antennas
-        is_trimmed = self.port.description.impairments.oscillator_ppm > 0
-        trim_hz = zlib.crc32(serial.encode()) % 81 - 40 if is_trimmed else 0
-        ranges_hz = AD9363_RANGES_HZ if antennas == 1 else AD9361_RANGES_HZ
-        crystal_hz = _NOMINAL_CRYSTAL_HZ + trim_hz
-        return [
-            Ad9361Chip(antennas, self.retune, self.update_output, ranges_hz, 61.44e6 / antennas, crystal_hz)
-        ]
+        limits = AD9363 if antennas == 1 else replace(AD9361, highest_rate_hz=30.72e6)
+        changes = self.retune, self.update_output, self.restart_buffer
+        return [Ad9361Chip(antennas, *changes, limits, _factory_trim_hz(self.port, serial))]
 
     def start(self) -> Start | None:
         return self.tdd.transmit_start()
 
     def is_receive_gate_open(self) -> bool:
         return self.tdd.is_receive_gate_open()
+
+
+def _rails(cores: list[EmulatedDevice], each: int, *, is_output: bool) -> list[Channel]:
+    """Each I and Q on its own chip's core. Cores after the first get their channels here."""
+    for core in cores[1:]:
+        core.channels[:0] = [Channel(f"voltage{index}", is_output, {}) for index in range(each)]
+    return [channel for core in cores for channel in core.channels[:each]]
+
+
+def _factory_trim_hz(port: Port, serial: str) -> int:
+    is_trimmed = port.description.impairments.oscillator_ppm > 0
+    return _NOMINAL_CRYSTAL_HZ + (zlib.crc32(serial.encode()) % 81 - 40 if is_trimmed else 0)

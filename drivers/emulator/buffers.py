@@ -26,15 +26,20 @@ class ReceiveBuffer:
         self._fill()
 
     def read(self, size: int) -> bytes:
-        self._fill()
-        if not self._queue:
-            raise refusal(errno.ETIMEDOUT)
-        if size != len(self._queue[0]):
+        """IIOD makes up for a block that came short with the start of the next."""
+        data = self._next_block()
+        if not len(data) <= size < 2 * len(data):
             raise refusal()
-        return self._queue.popleft()
+        return data if size == len(data) else (data + self._next_block())[:size]
 
     def write(self, data: bytes) -> None:
         raise refusal(errno.EBADF)
+
+    def _next_block(self) -> bytes:
+        self._fill()
+        if not self._queue:
+            raise refusal(errno.ETIMEDOUT)
+        return self._queue.popleft()
 
     def _fill(self) -> None:
         while len(self._queue) < self._blocks and (words := self._capture()) is not None:

@@ -8,7 +8,7 @@ from collections import deque
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-from drivers.emulator.tree import Attribute, Device, context_xml, device_ids, refusal
+from drivers.emulator.tree import Attribute, EmulatedDevice, context_xml, device_ids, refusal
 from drivers.errors import RadioError
 
 _VERSION = b"0.25.emulate\n"  # The client insists on a tag of seven characters.
@@ -30,11 +30,11 @@ class Served(Protocol):
 
     lock: threading.Condition
     facts: dict[str, str]
-    devices: list[Device]
+    devices: list[EmulatedDevice]
 
-    def open_buffer(self, device: Device, samples: int, mask: int, cyclic: bool) -> Buffer: ...
+    def open_buffer(self, device: EmulatedDevice, samples: int, mask: int, cyclic: bool) -> Buffer: ...
 
-    def set_buffer_count(self, device: Device, count: int) -> None: ...
+    def set_buffer_count(self, device: EmulatedDevice, count: int) -> None: ...
 
 
 class Access(NamedTuple):
@@ -61,7 +61,7 @@ class IiodServer(socketserver.ThreadingTCPServer):
         self.log: deque[Access] = deque(maxlen=_LOG_LENGTH)
         self.clients: set[socket.socket] = set()
         try:
-            super().__init__((host, port), _Session)
+            super().__init__((host, port), _Client)
         except OSError as error:
             raise RadioError(
                 f"cannot listen on {host}:{port}: {error.strerror}. Free that port, or choose another"
@@ -82,7 +82,7 @@ class _HangUpError(Exception):
     """The connection cannot go on."""
 
 
-class _Session(socketserver.StreamRequestHandler):
+class _Client(socketserver.StreamRequestHandler):
     server: IiodServer
     disable_nagle_algorithm = True
 
@@ -173,7 +173,7 @@ class _Session(socketserver.StreamRequestHandler):
             raise _HangUpError
         return payload
 
-    def _device(self, word: str) -> Device:
+    def _device(self, word: str) -> EmulatedDevice:
         for device_id, device in self.server.devices.items():
             if word in (device_id, device.name, device.label):
                 return device

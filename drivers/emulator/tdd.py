@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from drivers.boards.tdd import PINS_DEVICE, TDD_DEVICE
 from drivers.emulator.parts import Start, TriggerLine
-from drivers.emulator.tree import Attribute, Channel, Device, Number, constant, parse_number, switch
+from drivers.emulator.tree import Attribute, Channel, EmulatedDevice, Number, constant, parse_number, switch
 from drivers.sim.port import Port
 
 _IDLE, _ARMED, _RUNNING = 0, 1, 3
@@ -71,8 +71,8 @@ class EmulatedTdd:
         }
         pin = Channel("voltage0", True, {"label": constant("PHASER_ENABLE"), "raw": self._pins})
         self.devices = [
-            Device(PINS_DEVICE, [pin]),
-            Device("adi-iio-fakedev", channels, attributes, label=TDD_DEVICE),
+            EmulatedDevice(PINS_DEVICE, [pin]),
+            EmulatedDevice("adi-iio-fakedev", channels, attributes, label=TDD_DEVICE),
         ]
 
     def transmit_start(self) -> Start | None:

@@ -57,7 +57,7 @@ def constant(value: object) -> Attribute:
 
 
 class Number(Attribute):
-    """A number within limits, rounded to a step. `changed` is called after every write that is taken."""
+    """A number within limits, cut towards zero to a step. `changed` follows each write that is taken."""
 
     def __init__(
         self,
@@ -68,8 +68,9 @@ class Number(Attribute):
         step: float = 1,
         shown: str = "{:.0f}",
         is_locked: Callable[[], bool] = lambda: False,
+        read_back: Callable[[float], float] = float,
     ) -> None:
-        super().__init__(lambda: shown.format(self.value), self._take)
+        super().__init__(lambda: shown.format(read_back(self.value)), self._take)
         self.value = value
         self.limits = limits if callable(limits) else lambda: limits
         self._changed, self._step, self._shown, self._is_locked = changed, step, shown, is_locked
@@ -84,7 +85,7 @@ class Number(Attribute):
         if not low <= value <= high:
             raise refusal()
         if not self._is_locked():  # A locked one drops the write without a word.
-            self.value = round(value / self._step) * self._step
+            self.value = int(round(value / self._step, 6)) * self._step
             self._changed()
 
 
@@ -135,7 +136,7 @@ class Channel:
 
 
 @dataclass
-class Device:
+class EmulatedDevice:
     name: str
     channels: list[Channel] = field(default_factory=list)
     attributes: dict[str, Attribute] = field(default_factory=dict)
@@ -143,11 +144,11 @@ class Device:
     label: str | None = None
 
 
-def device_ids(devices: Sequence[Device]) -> dict[str, Device]:
+def device_ids(devices: Sequence[EmulatedDevice]) -> dict[str, EmulatedDevice]:
     return {f"iio:device{index}": device for index, device in enumerate(devices)}
 
 
-def context_xml(facts: dict[str, str], devices: Sequence[Device]) -> bytes:
+def context_xml(facts: dict[str, str], devices: Sequence[EmulatedDevice]) -> bytes:
     root = Element("context", name="network", description="emulated by mimo-testbed")
     for name, value in facts.items():
         SubElement(root, "context-attribute", name=name, value=value)

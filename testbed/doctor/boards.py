@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from drivers.boards.connection import Connection
+from drivers.boards.connection import BoardConnection
 from drivers.boards.failures import as_radio_errors
 from drivers.boards.hardware import Hardware
 from drivers.boards.models import identify
@@ -22,7 +22,7 @@ class BoardExamination:
         self._settings = RadioSettings(
             bench.center_frequency_hz, bench.sample_rate_hz, 0, radio.power_dbm, sync
         )
-        self._connection: Connection
+        self._connection: BoardConnection
         self._hardware: Hardware
 
     def findings(self) -> Iterator[Finding]:
@@ -44,7 +44,7 @@ class BoardExamination:
         return attempt(self._subject, check, as_radio_errors(self._spec)(test))
 
     def _reachable(self) -> str:
-        self._connection = Connection(self._spec.uri)
+        self._connection = BoardConnection(self._spec.uri)
         self.serial = self._connection.facts.get("hw_serial", "")
         return self._spec.uri
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drivers import open_radio
+from drivers.boards.ad9361 import DUPLEX_SWITCH
 from drivers.boards.library import load_adi
 from drivers.errors import RadioError
 from drivers.radio import GUARD_SAMPLES, RadioSettings, RadioSpec
@@ -76,3 +77,9 @@ def profile_text(receive_khz=122_880, transmit_khz=245_760):
         f"<profile Talise version=1 name=test>\n <rx name=Rx>\n  <rxOutputRate_kHz={receive_khz}>\n </rx>\n"
         f" <tx name=Tx>\n  <txInputRate_kHz={transmit_khz}>\n </tx>\n</profile>\n"
     )
+
+
+def set_up_for_tdd(chip):
+    """As programs do that switch between sending and receiving."""
+    chip.iio_device.debug_attrs[DUPLEX_SWITCH].value = "0"
+    chip.iio_device.debug_attrs["initialize"].value = "1"

@@ -9,7 +9,7 @@ import pytest
 
 from drivers.boards.tdd import PINS_DEVICE, TDD_DEVICE
 from drivers.emulator.server import IiodServer
-from drivers.emulator.tree import Attribute, Channel, Device, refusal
+from drivers.emulator.tree import Attribute, Channel, EmulatedDevice, refusal
 from drivers.errors import SettingsError
 from tests.drivers.boards.rig import open_board, profile_text, settings_for, tones
 
@@ -52,7 +52,7 @@ def load_dump(path):
 
     root = ElementTree.parse(path).getroot()
     devices = [
-        Device(
+        EmulatedDevice(
             node.get("name"),
             [channel(each) for each in node.findall("channel")],
             attributes(node),

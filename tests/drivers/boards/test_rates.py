@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from drivers.boards.fir import filter_config
 from drivers.boards.profile import MAX_PROFILE_BYTES, read_profile
 from drivers.boards.resampling import MARGIN_SAMPLES, decimate, interpolate_cyclic
 from drivers.errors import SettingsError
@@ -37,8 +38,22 @@ def test_every_step_between_low_and_high_rates(emulate, connect, driver):
     board = emulate(driver)
     radio = connect(board)
     for rate_hz in (521e3, 61.44e6, 1e6, 2.083e6, 25e6):
-        assert radio.configure(settings_for(driver, sample_rate_hz=rate_hz)).sample_rate_hz == rate_hz
-        assert board.board.tuning().transmit_rate_hz == rate_hz
+        assert radio.configure(settings_for(driver, sample_rate_hz=rate_hz)).sample_rate_hz in (
+            rate_hz,
+            rate_hz - 1,
+        )
+        assert board.board.tuning().transmit_rate_hz == pytest.approx(rate_hz, rel=2e-8)  # Half a step.
+
+
+@pytest.mark.parametrize("rate_hz", [4e6, 30e6, 50e6, 61e6])
+def test_the_fir_is_flat_over_the_occupied_band_and_fits_16_bits(rate_hz):
+    header, _, *rows = filter_config(rate_hz).split("\n")[:-2]
+    factor, taps = int(header[-1]), np.array([row.split(",") for row in rows], int)
+    assert np.abs(taps).max() < 2**15
+    for column, unit in zip(taps.T, (factor * 2**15, 2 * 2**15), strict=True):
+        gains_db = 20 * np.log10(np.abs(np.fft.rfft(column / unit, 1000 * factor)) + 1e-9)
+        assert np.abs(gains_db[:376]).max() < 0.01
+        assert gains_db[625:].max() < -70
 
 
 def test_fpga_filters_that_another_program_left_on(adi, emulate, connect):

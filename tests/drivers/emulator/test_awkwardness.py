@@ -89,7 +89,6 @@ def test_the_command_line_tools(board):
         ("tx_hardwaregain_chan0", 1),
         ("rx_hardwaregain_chan0", 80),
         ("sample_rate", 70_000_000),
-        ("tx_rf_bandwidth", 50_000_000),
         ("gain_control_mode_chan0", "automatic"),
     ],
 )
@@ -103,7 +102,9 @@ def test_range_errors(sdr, name, value):
 
 def test_twelve_bits_and_clipping(sdr):
     sdr.tx(tone(0.125))
-    assert np.abs(fresh(sdr)).mean() == pytest.approx(2048 * 10 ** ((7 - 10 - 30 + 20) / 20) / 2, rel=0.01)
+    fir_gain = 0.5  # Of the filter that pyadi-iio loads up to 20 MHz.
+    expected = 2048 * 10 ** ((7 - 10 - 30 + 20) / 20) / 2 * fir_gain
+    assert np.abs(fresh(sdr)).mean() == pytest.approx(expected, rel=0.01)
     sdr.rx_hardwaregain_chan0 = 50
     assert (fresh(sdr).real.min(), fresh(sdr).real.max()) == (-2048, 2047)
     sdr.rx_hardwaregain_chan0, sdr.tx_hardwaregain_chan0 = 70, 0

@@ -55,7 +55,6 @@ def test_bad_commands_get_an_errno_and_the_connection_goes_on(dial):
         f"WRITEBUF {TX} 64": -9,
         f"CLOSE {RX}": -9,
         f"OPEN {RX} 0 00000003": -22,
-        f"OPEN {RX} 63 00000003": -22,
         f"OPEN {RX} 64 00000000": -22,
         f"OPEN {RX} {2**40} 00000003": -12,
         "OPEN ad9361-phy 64 00000003": -22,
