@@ -22,7 +22,7 @@ class Bursts:
 
 
 @dataclass(frozen=True)
-class Spur:
+class Spurs:
     """A steady tone in each receiver. Unless it is placed, each has it somewhere else in the band."""
 
     level_db: float = 15.0
@@ -63,7 +63,7 @@ class Conditions:
     """The defaults are clean, still air and a quick link to each radio."""
 
     bursts: tuple[Bursts, ...] = ()
-    spurs: tuple[Spur, ...] = ()
+    spurs: tuple[Spurs, ...] = ()
     late_pushes: float = 0.0
     """The share of each radio's pushes that start one sample late."""
     lossy_captures: float = 0.0
@@ -87,7 +87,7 @@ LAB = Conditions(
         _wifi(9, 0.05),
         _wifi(11, 0.10),
     ),
-    spurs=(Spur(),),
+    spurs=(Spurs(),),
     late_pushes=0.05,
     lossy_captures=0.1,
     motion=Motion(),

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from numpy.typing import ArrayLike
 
 from drivers.radio import Samples
-from drivers.sim.conditions import Conditions
+from drivers.sim.conditions import Costs
 from drivers.sim.presets import Impairments
 
 MAX_ARRAY_ENTRIES = 2**24
@@ -58,11 +58,11 @@ class Tone(Struct, frozen=True):
     phase_rad: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0
 
 
-class Message(Struct, frozen=True, tag=True, forbid_unknown_fields=True):
-    pass
+class AirMessage(Struct, frozen=True, tag=True, forbid_unknown_fields=True):
+    """Tags and fields stay as they are, because the `sim` radios of older nodes read them."""
 
 
-class ToRadio(Message, frozen=True):
+class ToRadio(AirMessage, frozen=True):
     radio: str
 
 
@@ -74,7 +74,7 @@ class Tune(ToRadio, frozen=True):
     tuning: Tuning
 
 
-class Play(ToRadio, frozen=True):
+class PlayBuffer(ToRadio, frozen=True, tag="Play"):
     samples: Array
     full_scale_dbm: LevelsDbm
     start: Start
@@ -97,28 +97,28 @@ class RestartGrid(ToRadio, frozen=True):
     on_trigger: bool
 
 
-class Receive(ToRadio, frozen=True):
+class TakeSamples(ToRadio, frozen=True, tag="Receive"):
     count: Count
     full_scale_dbm: LevelsDbm
 
 
-class Trigger(Message, frozen=True):
+class FireTrigger(AirMessage, frozen=True, tag="Trigger"):
     pass
 
 
-class SetChannels(Message, frozen=True):
+class SetChannels(AirMessage, frozen=True):
     channels: Array
 
 
-class Wait(Message, frozen=True):
+class Wait(AirMessage, frozen=True):
     seconds: Annotated[float, Meta(ge=0, le=1e6)]
 
 
-class ReadClock(Message, frozen=True):
+class ReadClock(AirMessage, frozen=True):
     pass
 
 
-class InspectAir(Message, frozen=True):
+class InspectAir(AirMessage, frozen=True):
     with_history: bool = False
 
 
@@ -126,36 +126,47 @@ class InspectRadio(ToRadio, frozen=True):
     pass
 
 
-class InspectChannels(Message, frozen=True):
+class InspectChannels(AirMessage, frozen=True):
     subbands: Annotated[int, Meta(ge=1, le=4096)]
 
 
 Request: TypeAlias = (
-    Describe | Tune | Play | SetLevel | SetTones | Stop | RestartGrid | Receive | Trigger | SetChannels | Wait
+    Describe
+    | Tune
+    | PlayBuffer
+    | SetLevel
+    | SetTones
+    | Stop
+    | RestartGrid
+    | TakeSamples
+    | FireTrigger
+    | SetChannels
+    | Wait
 ) | (ReadClock | InspectAir | InspectRadio | InspectChannels)
 
 
-class Done(Message, frozen=True):
+class Accepted(AirMessage, frozen=True, tag="Done"):
     pass
 
 
-class Refused(Message, frozen=True):
+class Refusal(AirMessage, frozen=True, tag="Refused"):
     reason: str
 
 
-class Description(Message, frozen=True):
+class PortDescription(AirMessage, frozen=True, tag="Description", omit_defaults=True):
     antennas: int
     impairments: Impairments
     noise_dbm: float
     """Of the quietest antenna."""
-    conditions: Conditions = Conditions()
+    delays: Costs | None = None
+    """What the port is to sleep through, if the air runs on the wall clock."""
 
 
-class Time(Message, frozen=True):
+class Time(AirMessage, frozen=True):
     time_s: float
 
 
-class Values(Message, frozen=True):
+class Values(AirMessage, frozen=True):
     array: Array
 
 
@@ -174,13 +185,13 @@ class Change(Struct, frozen=True):
     """The host's `time.monotonic()`."""
 
 
-class AirState(Message, frozen=True):
+class AirState(AirMessage, frozen=True):
     time_s: float
     playing: dict[str, Playing]
     history: tuple[Change, ...]
 
 
-class RadioState(Message, frozen=True):
+class RadioState(AirMessage, frozen=True):
     clock_offset_ppm: float
     start_samples: float | None
     transmit_phase_rad: float
@@ -194,4 +205,4 @@ class RadioState(Message, frozen=True):
     lossy_captures: int = 0
 
 
-Reply: TypeAlias = Done | Refused | Description | Time | Values | AirState | RadioState
+Reply: TypeAlias = Accepted | Refusal | PortDescription | Time | Values | AirState | RadioState

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from testbed.bench import schema
 from testbed.bench.checks import board_of, problems
+from testbed.bench.conditions import conditions_from
 from testbed.bench.model import (
     AirSettings,
     Bench,
@@ -125,6 +126,7 @@ def _air(section: schema.AirSection, strongest_dbm: float, folder: Path) -> AirS
         moving_users=tuple(section.moving_users),
         wiring=section.wiring,
         address=section.address,
+        conditions=conditions_from(section, section.impairments),
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from drivers.radio import RadioSpec, SyncLevel
+from drivers.sim.conditions import Conditions
 from schedules.algorithms import DEFAULT_ALGORITHM
 from testbed.errors import InputError
 
@@ -58,7 +59,7 @@ class AirSettings:
     channels: Path | None = None
     lag_snapshots: int = 1
     """How far a recording moves on between a period's sounding and its data."""
-    impairments: Literal["none", "pluto", "adrv9009"] = "none"
+    impairments: Literal["none", "pluto", "adrv9009", "lab"] = "none"
     seed: int = 0
     radius_m: float = 50.0
     loss_at_1m_db: float = 57.0
@@ -72,6 +73,8 @@ class AirSettings:
     """The clock and trigger cables that are really there. None means just what `sync` claims."""
     address: str | None = None
     """An air that is already running, in place of one started for this bench."""
+    conditions: Conditions | None = None
+    """Interference, mishaps, motion and time. None means those that `impairments` brings."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from drivers.radio import SyncLevel
 from drivers.registry import DRIVER_NAMES
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
 from schedules.limits import MAX_RX, MAX_SLOTS, MAX_TX
+from testbed.bench.conditions import ConditionKeys
 from testbed.bench.model import AirSettings, ScheduleSettings, SoundingSettings
 from testbed.files.text.quantities import Dbm, Decibels, Hertz, Metres, Name, Number, Seconds, Whole, choice
 from testbed.files.text.yaml_file import Section
@@ -15,7 +16,7 @@ from testbed.files.text.yaml_file import Section
 MAX_APS = 128
 MAX_USERS = 1000
 SYNC_LEVELS = ("free", "shared-clock", "triggered")
-IMPAIRMENTS = ("none", "pluto", "adrv9009")
+IMPAIRMENTS = ("none", "pluto", "adrv9009", "lab")
 
 Sync = Annotated[SyncLevel, choice(*SYNC_LEVELS)]
 Power = Annotated[Dbm, Field(ge=-200, le=100)]
@@ -56,15 +57,15 @@ class UserEntry(RadioEntry):
     """The first period in which it no longer does."""
 
 
-class AirSection(Section):
+class AirSection(ConditionKeys):
     channels: str | None = None
     """A channel file to replay. Without it, radios are placed at random."""
     lag: Annotated[Whole, Field(ge=0)] = AirSettings.lag_snapshots
     """Snapshots of that file between a period's sounding and its data. Write 0 if they are independent."""
-    impairments: Annotated[Literal["none", "pluto", "adrv9009"], choice(*IMPAIRMENTS)] = (
+    impairments: Annotated[Literal["none", "pluto", "adrv9009", "lab"], choice(*IMPAIRMENTS)] = (
         AirSettings.impairments
     )
-    """The faults that the radios have."""
+    """The faults that the radios have. `lab` is Plutos on USB in a busy room."""
     seed: Seed = AirSettings.seed
     radius: Annotated[Metres, Field(gt=0, le=1e5)] | None = None
     """Of the disc in which radios are placed: the paper's 50 m, or 4 m if no AP has over 10 dBm."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from drivers.radio import RadioSpec
 from testbed.bench.model import Bench, BenchRadio
+from testbed.simulation.clock import WALL_CLOCK, Clock
 
 
 class Air:
@@ -17,6 +18,7 @@ class Air:
 
     address = ""
     subbands = 0
+    clock: Clock = WALL_CLOCK
 
     def show_period(self, period: int, *, after_planning: bool) -> None:
         """Move a recording on to what a period's sounding, or else its data, is to meet."""

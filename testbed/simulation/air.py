@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drivers.sim import messages
+from drivers.sim.conditions import Costs
 from drivers.sim.hosting import HostedAir, host_air
 from drivers.sim.scene import Scene
 from drivers.sim.transport.client import AirClient
@@ -15,9 +16,23 @@ from testbed.bench.model import Bench
 from testbed.child_process import is_child_in_state
 from testbed.errors import BenchError
 from testbed.simulation.access import Air
+from testbed.simulation.clock import Clock, Work
 from testbed.simulation.scene import Scenery, scenery_of
 
 logger = logging.getLogger(__name__)
+
+
+class _ModelledClock(Clock):
+    def __init__(self, client: AirClient, costs: Costs) -> None:
+        self._client = client
+        self._costs_s = {"plan": costs.plan_s, "refresh": costs.refresh_s}
+
+    def now_s(self) -> float:
+        return self._client.ask(messages.ReadClock(), messages.Time).time_s
+
+    def spend(self, work: Work) -> None:
+        if self._costs_s[work]:
+            self._client.ask(messages.Wait(self._costs_s[work]), messages.Accepted)
 
 
 class BenchAir(Air):
@@ -30,6 +45,8 @@ class BenchAir(Air):
         self.snapshots = scenery.snapshots
         self.ap_positions_m = scenery.ap_positions_m
         self.user_positions_m = scenery.user_positions_m
+        if not scenery.scene.conditions.wall_clock:
+            self.clock = _ModelledClock(client, scenery.scene.conditions.costs)
         self._bench = bench
         self._read_snapshot = scenery.read_snapshot
         self._client = client
@@ -57,12 +74,12 @@ class BenchAir(Air):
         """Replay this snapshot from now on. After its last snapshot, a recording starts again."""
         index %= self.snapshots
         if index != self._snapshot:
-            self._client.ask(messages.SetChannels(self._read_snapshot(index)), messages.Done)
+            self._client.ask(messages.SetChannels(self._read_snapshot(index)), messages.Accepted)
             self._snapshot = index
 
     def wait(self, seconds: float) -> None:
         """Let virtual time pass."""
-        self._client.ask(messages.Wait(seconds), messages.Done)
+        self._client.ask(messages.Wait(seconds), messages.Accepted)
 
 
 @contextmanager
@@ -80,7 +97,7 @@ def start_air(bench: Bench, in_process: bool = False, listen: str | None = None)
             _warn_if_too_weak(bench, scenery.scene)
             hosted = stack.enter_context(host_air(scenery.scene, in_process, listen))
         client = stack.enter_context(closing(AirClient(hosted.address)))
-        client.ask(messages.Describe(bench.aps[0].name), messages.Description)
+        client.ask(messages.Describe(bench.aps[0].name), messages.PortDescription)
         yield BenchAir(bench, scenery, hosted, client)
 
 

@@ -12,7 +12,7 @@ from drivers.radio import OCCUPIED_FRACTION
 from drivers.sim.deployment import delay_profile, deploy
 from drivers.sim.messages import MAX_ARRAY_ENTRIES, Array
 from drivers.sim.model.fading import doppler_of_coherence_hz, doppler_of_speed_hz
-from drivers.sim.presets import PRESETS
+from drivers.sim.presets import PRESETS, conditions_of
 from drivers.sim.scene import Scene, Station
 from schedules.channels import Channels
 from schedules.limits import check_entries
@@ -182,4 +182,5 @@ def _scene(
         air.wiring or bench.sync,
         PRESETS[air.impairments],
         int(air.seed),
+        conditions=air.conditions or conditions_of(air.impairments),
     )

@@ -55,7 +55,7 @@ class Air:
         match request:
             case messages.ToRadio():
                 return self._handle_for(self._find(request.radio), request)
-            case messages.Trigger():
+            case messages.FireTrigger():
                 self._trigger()
             case messages.Wait():
                 self._time.wait(request.seconds)
@@ -70,22 +70,23 @@ class Air:
             case messages.InspectChannels():
                 means = self._propagation.subband_means(request.subbands, self.time_s)
                 return messages.Values(Array.pack(means))
-        return messages.Done()
+        return messages.Accepted()
 
     def _handle_for(self, radio: Transceiver, request: messages.ToRadio) -> Reply:
         match request:
-            case messages.Receive():
+            case messages.TakeSamples():
                 return self._receive(radio, request)
             case messages.Describe():
-                station, scene = radio.station, self._scene
-                return messages.Description(
-                    station.antennas, scene.impairments, min(station.noise_dbm), scene.conditions
+                station, conditions = radio.station, self._scene.conditions
+                delays = conditions.costs if conditions.wall_clock else None
+                return messages.PortDescription(
+                    station.antennas, self._scene.impairments, min(station.noise_dbm), delays
                 )
             case messages.InspectRadio():
                 return self._inspect(radio)
             case messages.Tune():
                 radio.tune(request.tuning)
-            case messages.Play():
+            case messages.PlayBuffer():
                 radio.play(request, is_late=self._happens(radio, self._scene.conditions.late_pushes))
             case messages.SetLevel():
                 radio.set_level(request.full_scale_dbm)
@@ -96,11 +97,11 @@ class Air:
             case messages.RestartGrid():
                 radio.restart_grid(request.on_trigger)
         self._note_change(
-            radio, math.prod(request.samples.shape) if isinstance(request, messages.Play) else 0
+            radio, math.prod(request.samples.shape) if isinstance(request, messages.PlayBuffer) else 0
         )
-        return messages.Done()
+        return messages.Accepted()
 
-    def _receive(self, radio: Transceiver, request: messages.Receive) -> messages.Values:
+    def _receive(self, radio: Transceiver, request: messages.TakeSamples) -> messages.Values:
         radio.check_size(request.count)
         name, conditions = radio.station.name, self._scene.conditions
         kept, lost = request.count, 0

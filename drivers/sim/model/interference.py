@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from drivers.radio import OCCUPIED_FRACTION, Samples
-from drivers.sim.conditions import Bursts, Conditions, Span, Spur
+from drivers.sim.conditions import Bursts, Conditions, Span, Spurs
 from drivers.sim.messages import Tuning
 from drivers.sim.model.frontend import white_noise
 from drivers.sim.model.synthesis import ramp
@@ -42,7 +42,7 @@ class Interference:
     def spur_offsets_hz(self, tuning: Tuning) -> tuple[float, ...]:
         return tuple(offset_hz for _, offset_hz, _ in self._spurs(tuning, antennas=1))
 
-    def _spurs(self, tuning: Tuning, antennas: int) -> Iterator[tuple[Spur, float, NDArray[np.float64]]]:
+    def _spurs(self, tuning: Tuning, antennas: int) -> Iterator[tuple[Spurs, float, NDArray[np.float64]]]:
         """Those in the receiver's band, each with its offset and its phase at each antenna, in turns."""
         for number, spur in enumerate(self._conditions.spurs):
             carrier_khz = round(tuning.receive_hz / 1e3)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import SettingsError
 from drivers.radio import OCCUPIED_FRACTION, Samples
-from drivers.sim.messages import MAX_ARRAY_ENTRIES, LevelsDbm, Play, Playing, Start, Tone, Tuning
+from drivers.sim.messages import MAX_ARRAY_ENTRIES, LevelsDbm, PlayBuffer, Playing, Start, Tone, Tuning
 from drivers.sim.model.clocks import Oscillator, PhaseWalk
 from drivers.sim.model.frontend import Frontend, white_noise
 from drivers.sim.model.interference import Interference
@@ -84,7 +84,7 @@ class Transceiver:
     def restart_grid(self, on_trigger: bool) -> None:
         self._grid_sample = None if on_trigger else self._any_sample()
 
-    def play(self, request: Play, is_late: bool) -> None:
+    def play(self, request: PlayBuffer, is_late: bool) -> None:
         samples = request.samples.unpack()
         self.check_size(request.period_samples)
         if samples.ndim != 2 or len(samples) != self.station.antennas:

@@ -8,12 +8,12 @@ from typing import TypeVar
 import msgspec
 
 from drivers.errors import RadioError, SettingsError
-from drivers.sim.messages import MAX_MESSAGE_BYTES, Message, Refused, Reply, Request
+from drivers.sim.messages import MAX_MESSAGE_BYTES, AirMessage, Refusal, Reply, Request
 from drivers.sim.transport.wire import LOCAL_AIRS, framed, parse_address, read_message
 
 TIMEOUT_S = 30.0
 
-ReplyT = TypeVar("ReplyT", bound=Message)
+ReplyT = TypeVar("ReplyT", bound=AirMessage)
 _REPLIES = msgspec.msgpack.Decoder(Reply)
 
 
@@ -32,13 +32,13 @@ class AirClient:
             raise SettingsError(f"{self._speaker}: the air takes at most {MAX_MESSAGE_BYTES} bytes at once")
         try:
             reply = _REPLIES.decode(self._exchange(message))
-            if not isinstance(reply, expected | Refused):
+            if not isinstance(reply, expected | Refusal):
                 raise ConnectionError(f"it answered with {type(reply).__name__}")
         except (OSError, msgspec.DecodeError) as error:
             raise RadioError(
                 f"{self._speaker}: cannot reach the air at {self._address}: {error}; check that it is running"
             ) from error
-        if isinstance(reply, Refused):
+        if isinstance(reply, Refusal):
             raise SettingsError(f"{self._speaker}: {reply.reason}")
         return reply
 

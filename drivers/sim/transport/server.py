@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from drivers.errors import SettingsError
-from drivers.sim.messages import Refused, Reply, Request
+from drivers.sim.messages import Refusal, Reply, Request
 from drivers.sim.model.air import Air
 from drivers.sim.scene import Scene
 from drivers.sim.transport.wire import framed, parse_address, read_message
@@ -31,9 +31,9 @@ def answerer(scene: Scene) -> Callable[[bytes], bytes]:
             with lock:
                 reply = air.handle(request)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            reply = Refused(f"the air cannot take this request: {error}")
+            reply = Refusal(f"the air cannot take this request: {error}")
         except SettingsError as error:
-            reply = Refused(str(error))
+            reply = Refusal(str(error))
         return msgspec.msgpack.encode(reply)
 
     return answer

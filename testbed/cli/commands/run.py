@@ -31,7 +31,7 @@ def command(
         Path | None, _replay("Simulate radios, with this file as their air.", "CHANNELS")
     ] = None,
     impairments: Annotated[
-        str | None, _replay("Their faults: none (default), pluto or adrv9009.", "NAME")
+        str | None, _replay("Their faults: none (default), pluto, adrv9009 or lab.", "NAME")
     ] = None,
     sync: Annotated[
         str | None, _replay("What the APs share: free, shared-clock or triggered (default).", "LEVEL")

@@ -32,6 +32,7 @@ class NodeFleet:
     def __init__(self, presence: Presence, air: Air) -> None:
         self._presence = presence
         self._air = air
+        self.clock = air.clock
         self._settings: dict[str, RadioSettings] = {}
         self._checksum: str | None = None
         """Set only while every AP of the schedule is known to hold it."""

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 from drivers.sim import messages
-from drivers.sim.conditions import LAB, Bursts, Conditions, Costs, Motion, Spur
+from drivers.sim.conditions import LAB, Bursts, Conditions, Costs, Motion, Spurs
 from drivers.sim.presets import PRESETS
 from drivers.sim.transport.client import AirClient
 from tests.drivers.sim.airs import (
@@ -67,7 +67,7 @@ def test_a_network_is_heard_only_at_its_own_frequencies():
 
 def test_each_receiver_has_a_spur_of_its_own():
     found_hz = []
-    with ports(lab(noise_dbm=0, spurs=(Spur(15),))) as (truth, ap, _, user):
+    with ports(lab(noise_dbm=0, spurs=(Spurs(15),))) as (truth, ap, _, user):
         for name, port in (("ap0", ap), ("user", user)):
             samples = port.capture(40_000, 0)[0]
             found_hz.append(np.fft.fftfreq(40_000, 1 / RATE_HZ)[abs(np.fft.fft(samples)).argmax()])
@@ -77,7 +77,12 @@ def test_each_receiver_has_a_spur_of_its_own():
 
 
 def test_a_placed_spur_leaves_the_band_when_the_radio_is_retuned():
-    with ports(lab(spurs=(Spur(frequency_hz=CARRIER_HZ + 1e6), Spur(offset_hz=-5e5)))) as (truth, _, _, user):
+    with ports(lab(spurs=(Spurs(frequency_hz=CARRIER_HZ + 1e6), Spurs(offset_hz=-5e5)))) as (
+        truth,
+        _,
+        _,
+        user,
+    ):
         assert truth.radio("user").spur_offsets_hz == (1e6, -5e5)
         user.tune(replace(TUNING, receive_hz=CARRIER_HZ + 5e6))
         assert truth.radio("user").spur_offsets_hz == (-5e5,)

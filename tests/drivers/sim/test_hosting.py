@@ -90,15 +90,17 @@ def test_a_port_in_use_is_reported(address):
         b"",
         b"\xc1 not a message",
         msgspec.msgpack.encode({"type": "Launch"}),
-        msgspec.msgpack.encode(messages.Receive("user", 10**12, (0.0,))),
-        msgspec.msgpack.encode(messages.Receive("user", 8, (float("nan"),))),
-        msgspec.msgpack.encode(messages.Receive("user", 8, ())),
+        msgspec.msgpack.encode(messages.TakeSamples("user", 10**12, (0.0,))),
+        msgspec.msgpack.encode(messages.TakeSamples("user", 8, (float("nan"),))),
+        msgspec.msgpack.encode(messages.TakeSamples("user", 8, ())),
         msgspec.msgpack.encode(messages.SetTones("user", (messages.Tone(5, 0, 1),))),
         msgspec.msgpack.encode(messages.SetChannels(messages.Array.pack(np.ones((1, 2, 2))))),
         msgspec.msgpack.encode({"type": "SetChannels", "channels": {"shape": [1, 1, 2], "content": b"x"}}),
-        msgspec.msgpack.encode(messages.Play("user", messages.Array.pack([[np.nan]]), (0.0,), "now", 1)),
-        msgspec.msgpack.encode(messages.Play("user", messages.Array.pack([[1, 1]]), (0.0,), "now", 1)),
-        msgspec.msgpack.encode(messages.Play("user", messages.Array.pack([1]), (0.0,), "now", 1)),
+        msgspec.msgpack.encode(
+            messages.PlayBuffer("user", messages.Array.pack([[np.nan]]), (0.0,), "now", 1)
+        ),
+        msgspec.msgpack.encode(messages.PlayBuffer("user", messages.Array.pack([[1, 1]]), (0.0,), "now", 1)),
+        msgspec.msgpack.encode(messages.PlayBuffer("user", messages.Array.pack([1]), (0.0,), "now", 1)),
     ],
     ids=range(12),
 )
