@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import schedules
+from calibration import coding
 
 
 def plan_with(*algorithms):
@@ -13,10 +14,16 @@ def plan_with(*algorithms):
         schedules.plan(schedules.Channels(h, [2, 2], 10, -85), algorithm, slots=8)
 
 
+def decode_a_packet():
+    packet = coding.PacketFormat.holding(1, mcs=0)
+    coding.decode_packets(packet, coding.encode_packets(packet, [b""]), noise=1.0)
+
+
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         for job in [
             pool.submit(plan_with, "column-generation"),
             pool.submit(plan_with, "two-stage", "joint"),
+            pool.submit(decode_a_packet),
         ]:
             job.result()
