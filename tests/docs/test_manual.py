@@ -1,6 +1,7 @@
 """The manual's commands and code run as printed, and its links lead somewhere."""
 
 import importlib
+import pkgutil
 import re
 import shlex
 import socket
@@ -16,7 +17,7 @@ from testbed.cli.main import COMMANDS
 from tests.drivers.boards.rig import require_libiio
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 TUTORIAL = re.split(r"(?m)^## ", (ROOT / "docs/tutorial.md").read_text())[1:]
 
 
@@ -106,11 +107,20 @@ def test_the_api_pages_code(code):
 
 
 @pytest.mark.parametrize("package", ["calibration", "drivers", "schedules", "testbed"])
-def test_every_public_name_exists_and_is_in_the_manual(package):
-    module, manual = importlib.import_module(package), (ROOT / "docs/python-api.md").read_text()
+def test_every_public_name_has_a_docstring_for_the_api_reference(package):
+    module = importlib.import_module(package)
     for name in module.__all__:
-        assert getattr(module, name).__doc__, name
-        assert re.search(rf"[`(]{name}\b", manual), name
+        docstring = getattr(module, name).__doc__
+        assert docstring and not docstring.startswith(f"{name}("), name  # dataclasses make those up
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_functions_and_files_that_a_page_names_exist(page):
+    packages = "calibration|drivers|schedules|testbed"
+    for name in re.findall(rf"`((?:{packages})(?:\.(?!h5|yaml|json)\w+)+)[`(]", page.read_text()):
+        pkgutil.resolve_name(name)
+    for path in re.findall(rf"`((?:{packages}|tests|benchmarks|docs|examples)/[\w./-]*)`", page.read_text()):
+        assert (ROOT / path).exists(), path
 
 
 def test_every_command_is_in_the_manual():
