@@ -15,9 +15,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.calibration_trial import Trial, run_trial, uncalibrated
+from benchmarks.local_link import open_local_link
 from testbed.bench.file import read_bench
 from testbed.bench.schema import SYNC_LEVELS
-from testbed.link.opening import open_link, open_local_link
+from testbed.link.opening import open_link
 from testbed.simulation.benches import replay_bench, simulated_bench
 from testbed.simulation.emulation import emulate_bench
 

@@ -7,8 +7,8 @@ import numpy as np
 
 import schedules
 from calibration.arrays import wrap
+from calibration.frames import Correction
 from drivers.sim.truth import Truth
-from testbed.link.program import Correction
 from testbed.link.record import Calibration
 from testbed.link.session import LinkSession
 

@@ -16,12 +16,12 @@ from functools import partial
 import numpy as np
 import psutil
 
+from calibration.frames import ApSchedule, Correction
 from calibration.ofdm import FrameLayout
 from drivers.radio import RadioSettings
 from testbed.api import run_bench
 from testbed.bench.model import Bench
 from testbed.fleet import OpenBench, open_bench
-from testbed.link.program import ApProgram, Correction
 from testbed.runs.contents import Record
 from testbed.runs.watcher import Watcher
 from testbed.simulation.benches import simulated_bench
@@ -31,12 +31,12 @@ SLOTS = 100
 LAYOUT = FrameLayout(fft_size=128, subcarriers=96, subbands=48)
 
 
-def random_programs(bench: Bench, sets: int, streams: int) -> dict[str, ApProgram]:
+def random_programs(bench: Bench, sets: int, streams: int) -> dict[str, ApSchedule]:
     random, programs = np.random.default_rng(0), {}
     for ap in bench.aps:
         shape = (sets, LAYOUT.subbands, ap.antennas, streams, 2)
         precoders = random.standard_normal(shape, np.float32).view(np.complex64)[..., 0]
-        programs[ap.name] = ApProgram(LAYOUT, precoders * np.float32(0.1), ap.power_dbm or 0.0)
+        programs[ap.name] = ApSchedule(LAYOUT, precoders * np.float32(0.1), ap.power_dbm or 0.0)
     return programs
 
 

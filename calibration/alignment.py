@@ -17,6 +17,8 @@ from calibration.ofdm import FrameLayout
 _AUDIBLE_SNR = 20.0
 """Of a link, after all averaging. Below it the delay may lock on to noise."""
 _ROUNDS = 20
+_AMPLE_SNR = 1e3
+_LISTENERS_FOR_EACH_AP = 3
 
 
 @dataclass(frozen=True)
@@ -161,3 +163,24 @@ def chain_starts(starts: Real, strength: Real, period: int) -> Real:
             offsets[ap] = offsets[anchor] + starts[user, ap] - starts[user, anchor]
         is_joined[ap] = True
     return wrap(offsets, period)
+
+
+def best_listeners(snr: Real) -> Indices:
+    """A few rows of `snr` [listeners, APs] that hear each AP well, and another AP with it."""
+    snr = np.minimum(snr, _AMPLE_SNR)
+    total = snr.sum(axis=1, keepdims=True)
+    worth = snr * (total - snr) / (total + TINY)
+    return np.unique(np.argsort(-worth, axis=0, kind="stable")[:_LISTENERS_FOR_EACH_AP])
+
+
+def rms_step(steps: Sequence[Offsets], doubt: float = 1.0) -> Real:
+    """The rms step [APs], less `doubt` times what the noise of the two measurements explains."""
+    excess = [step.solve() ** 2 - doubt * 2 * np.diag(step.covariance) for step in steps]
+    jitter: Real = np.sqrt(np.maximum(np.mean(excess, axis=0), 0))
+    return jitter
+
+
+def fit_carriers(surprise: Real, weights: Real, shared_clock: bool) -> tuple[Real, Real]:
+    """How far the APs' and the listeners' carriers must move to explain `surprise` [listeners, APs]."""
+    aps = np.zeros(surprise.shape[1]) if shared_clock else combine(surprise, weights).solve()
+    return aps, (weights * (aps - surprise)).sum(axis=1) / (weights.sum(axis=1) + TINY)

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Complex: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Real: TypeAlias = NDArray[np.floating[Any]]
+Samples: TypeAlias = NDArray[np.complex64]
+Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 
 TINY = 1e-30

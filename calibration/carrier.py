@@ -36,10 +36,10 @@ def lock_on(
 
 
 def _turning_rate(values: Complex, time_samples: Real, spacing_samples: int) -> float:
-    slots = np.rint((time_samples - time_samples[0]) / spacing_samples).astype(np.intp)
-    size = _PADDING << int(slots[-1]).bit_length()
+    positions = np.rint((time_samples - time_samples[0]) / spacing_samples).astype(np.intp)
+    size = _PADDING << int(positions[-1]).bit_length()
     series = np.zeros((values.shape[1], size), np.complex64)
-    series[:, slots] = values.T
+    series[:, positions] = values.T
     position = peak_position(power(np.fft.fft(series, norm="ortho")).sum(axis=0))
     return float(wrap(np.array(position / size), 1)) / spacing_samples
 

@@ -21,9 +21,9 @@ class Detection:
     """The correlation peak over the threshold."""
 
 
-def noise_threshold(terms: int) -> float:
-    """What a mean of so many unit noise powers exceeds once in 10^10 draws (Wilson and Hilferty)."""
-    return float((1 - 1 / (9 * terms) + _FALSE_ALARM_SIGMAS / (3 * np.sqrt(terms))) ** 3)
+def noise_threshold(terms: int, sigmas: float = _FALSE_ALARM_SIGMAS) -> float:
+    """What a mean of so many unit noise powers exceeds, by default once in 10^10 (Wilson and Hilferty)."""
+    return float((1 - 1 / (9 * terms) + sigmas / (3 * np.sqrt(terms))) ** 3)
 
 
 def matched_filters(waveforms: Complex) -> Complex:

@@ -1,5 +1,6 @@
 """Channel and noise estimates from a capture of probes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -13,6 +14,8 @@ from calibration.ofdm import FrameLayout, Received, modulate
 from calibration.sequences import probe_grid
 
 _SIGNIFICANT_SIGMAS = 3.0
+_COST_OF_A_SUBBAND = 0.01
+"""In nats of each stream: it stands for a noisier estimate and a slower scheduler."""
 
 
 @dataclass(frozen=True)
@@ -165,3 +168,21 @@ def subband_channel(layout: FrameLayout, response: Response, first_antennas: Ind
     chance = _SIGNIFICANT_SIGMAS / np.sqrt(max(freedom, 1) * mean.h.shape[1] * antennas)
     variation = np.where(scatter > from_noise * (1 + chance), scatter - from_noise, 0)
     return mean.h, per_group(1 / mean.precision) + variation
+
+
+def needed_subbands(layout: FrameLayout, responses: Sequence[Response], choices: Sequence[int]) -> int:
+    """The choice that suits the measured delay spread. `responses` are of one frame of probes.
+
+    What the channel strays from a subband's mean leaks past every null, and is weighed against the noise.
+    """
+
+    def loss_nats(subbands: int, response: Response) -> float:
+        cut = replace(layout, subbands=subbands)
+        misfit = power(response.h - response.in_subbands(cut).h[cut.subband_of]) * response.precision
+        freedom = (layout.subcarriers - subbands) * response.h[0].size
+        excess = max(misfit.sum() - freedom - _SIGNIFICANT_SIGMAS * np.sqrt(freedom), 0)
+        return float(np.log1p(excess / (response.h[..., 0].size * layout.symbols)))
+
+    return min(
+        choices, key=lambda n: _COST_OF_A_SUBBAND * n + np.mean([loss_nats(n, each) for each in responses])
+    )

@@ -12,21 +12,25 @@ from numpy.typing import NDArray
 
 from calibration.arrays import Complex, Indices, Real, turn
 
+GUARD_SAMPLES = 16
+"""Every frame ends in this many zeros, as the Radio protocol demands."""
+
 TAPER_SAMPLES = 8
 """Symbols fade into each other over this many samples, or a fractional delay would smear their edges."""
 
 
 @dataclass(frozen=True)
 class FrameLayout:
-    """One period of a cyclic transmission."""
+    """The OFDM frame that carries one slot, or one round of probes: a row of symbol positions."""
 
     fft_size: int = 64
     subcarriers: int = 48
     """An even number, half on each side of the empty centre."""
     subbands: int = 1
     symbol_slots: int = 64
+    """`positions`, by the name that programs, files and messages know."""
     blank_slots: tuple[int, ...] = ()
-    """Slots that every transmitter leaves empty, because some radio's buffer has its gap there."""
+    """Likewise the positions that every transmitter leaves empty, for the gaps of the radios' buffers."""
 
     def __post_init__(self) -> None:
         if self.subcarriers % 2 or not 0 < self.subbands <= self.subcarriers < self.fft_size:
@@ -34,6 +38,11 @@ class FrameLayout:
                 f"expected subbands <= subcarriers (even) < fft_size, "
                 f"got {self.subbands}, {self.subcarriers} and {self.fft_size}"
             )
+
+    @property
+    def positions(self) -> int:
+        """The frame's length in OFDM symbols, blank ones included."""
+        return self.symbol_slots
 
     @property
     def prefix_samples(self) -> int:
@@ -45,7 +54,7 @@ class FrameLayout:
 
     @property
     def frame_samples(self) -> int:
-        return self.symbol_slots * self.symbol_samples
+        return self.positions * self.symbol_samples
 
     @property
     def slack_samples(self) -> int:
@@ -53,14 +62,14 @@ class FrameLayout:
         return (self.prefix_samples - TAPER_SAMPLES) * 5 // 12
 
     @property
-    def used_slots(self) -> Indices:
-        used = np.ones(self.symbol_slots, bool)
+    def used_positions(self) -> Indices:
+        used = np.ones(self.positions, bool)
         used[list(self.blank_slots)] = False
         return np.flatnonzero(used)
 
     @property
     def symbols(self) -> int:
-        return self.symbol_slots - len(self.blank_slots)
+        return self.positions - len(self.blank_slots)
 
     @property
     def bins(self) -> Indices:
@@ -86,18 +95,20 @@ class FrameLayout:
         """From [subcarriers, ...] to [subbands, ...]."""
         return np.add.reduceat(values, self.subband_starts, axis=0)
 
-    def slots_under(self, first_sample: int, count: int) -> set[int]:
-        """The slots whose symbols would touch these samples of the frame."""
+    def positions_under(self, first_sample: int, count: int) -> set[int]:
+        """The positions whose symbols would touch these samples of the frame."""
         samples = np.arange(first_sample - TAPER_SAMPLES, first_sample + count)
-        return {int(slot) for slot in np.unique(samples // self.symbol_samples % self.symbol_slots)}
+        return set((samples // self.symbol_samples % self.positions).tolist())
+
+    used_slots, slots_under = used_positions, positions_under  # Their names in the first release.
 
 
 def modulate(layout: FrameLayout, grid: Complex, delay_samples: float = 0.0) -> Complex:
     """One period [antennas, frame_samples] of `grid`, delayed within the cyclic prefix."""
     size, prefix, antennas = layout.fft_size, layout.prefix_samples, grid.shape[2]
     ramp = turn(-layout.frequencies * delay_samples) * np.float32(size / np.sqrt(layout.subcarriers))
-    spectrum = np.zeros((antennas, layout.symbol_slots, size), np.complex64)
-    spectrum[:, layout.used_slots[: len(grid), None], layout.bins] = grid.transpose(2, 0, 1) * ramp
+    spectrum = np.zeros((antennas, layout.positions, size), np.complex64)
+    spectrum[:, layout.used_positions[: len(grid), None], layout.bins] = grid.transpose(2, 0, 1) * ramp
     bodies = np.fft.ifft(spectrum)
     symbols = np.concatenate([bodies[..., -prefix:], bodies], axis=2)
     rising = np.sin(np.pi / 2 * (np.arange(TAPER_SAMPLES, dtype=np.float32) + 0.5) / TAPER_SAMPLES) ** 2
@@ -152,12 +163,12 @@ def demodulate(layout: FrameLayout, samples: Complex, lock: Lock) -> Received:
     frames = (count - layout.symbol_samples) // layout.frame_samples
     spacing = layout.symbol_samples / (1 + lock.clock_offset)
     first_body = lock.start_samples + layout.prefix_samples
-    first_slot = int(np.ceil((layout.slack_samples - first_body) / spacing))
-    slots = first_slot + np.arange(frames * layout.symbol_slots)
-    symbol_in_slot = np.full(layout.symbol_slots, -1)
-    symbol_in_slot[layout.used_slots] = np.arange(layout.symbols)
-    symbol = symbol_in_slot[slots % layout.symbol_slots]
-    bodies = first_body + slots[symbol >= 0] * spacing
+    first = int(np.ceil((layout.slack_samples - first_body) / spacing))
+    positions = first + np.arange(frames * layout.positions)
+    symbol_at = np.full(layout.positions, -1)
+    symbol_at[layout.used_positions] = np.arange(layout.symbols)
+    symbol = symbol_at[positions % layout.positions]
+    bodies = first_body + positions[symbol >= 0] * spacing
     starts = np.clip(np.rint(bodies).astype(np.intp) - layout.slack_samples, 0, count - size)
 
     windows = np.lib.stride_tricks.sliding_window_view(samples, size, axis=1)[:, starts]

@@ -40,6 +40,17 @@ class Reception:
     """All the frame's symbols, with the carrier's phase and the delay taken out."""
 
 
+@dataclass(frozen=True)
+class EqualisedSlot:
+    grid: Complex
+    """[received symbols, subcarriers, streams]"""
+    is_payload: NDArray[np.bool_]
+    blocks: Indices
+    """The first subcarrier of each run that shares a combiner."""
+    frequency: float
+    received: Received
+
+
 @lru_cache(maxsize=64)
 def _pilot_filter(layout: FrameLayout, stream: int, first_symbol: int) -> Complex:
     pilots = stream_grid(layout, stream + 1)[..., stream] * pilot_cells(layout)
@@ -56,6 +67,22 @@ def receive_slot(
     carrier: float,
     search_bins: int = 4,
 ) -> Reception | None:
+    """`equalise_slot`, then `score_slot` against the known QPSK payload."""
+    slot = equalise_slot(layout, samples, streams, first_symbol, frequency, carrier, search_bins)
+    if slot is None:
+        return None
+    return score_slot(layout, slot, stream_grid(layout, max(streams) + 1)[..., list(streams)])
+
+
+def equalise_slot(
+    layout: FrameLayout,
+    samples: Complex,
+    streams: Sequence[int],
+    first_symbol: int,
+    frequency: float,
+    carrier: float,
+    search_bins: int = 4,
+) -> EqualisedSlot | None:
     """Receive one user's `streams` from `samples` [rx, count]; None if their pilots are not heard.
 
     Args:
@@ -90,11 +117,15 @@ def receive_slot(
         if largest_turn_rad < _SMALL_TURN_RAD:
             break
     equalised, blocks, _ = combiner.equalise(received.grid)
-    is_payload = is_payload[received.symbol]
-    rate, sinr = _score(layout, equalised - symbols[received.symbol], is_payload, blocks)
-    points = equalised[is_payload]
+    return EqualisedSlot(equalised, is_payload[received.symbol], blocks, frequency, received)
+
+
+def score_slot(layout: FrameLayout, slot: EqualisedSlot, payload: Complex) -> Reception:
+    """What the slot delivered, given the `payload` [symbols, subcarriers, streams] that was sent."""
+    rate, sinr = _score(layout, slot.grid - payload[slot.received.symbol], slot.is_payload, slot.blocks)
+    points = slot.grid[slot.is_payload]
     points = points[:: max(len(points) // CONSTELLATION_POINTS, 1) | 1][:CONSTELLATION_POINTS]
-    return Reception(rate, sinr, points * (1 + 1 / np.maximum(sinr, 0.01)), frequency, received)
+    return Reception(rate, sinr, points * (1 + 1 / np.maximum(sinr, 0.01)), slot.frequency, slot.received)
 
 
 def _refine(

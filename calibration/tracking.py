@@ -1,11 +1,21 @@
 """Following the APs' drift from slot to slot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from calibration.alignment import Offsets
-from calibration.arrays import Real
+from calibration.alignment import Links, Offsets, combine_delays, combine_phases
+from calibration.arrays import TINY, Real, power
+from calibration.estimation import Response, correlate
+from calibration.ofdm import FrameLayout, Received
+from calibration.sequences import probe_grid
 
 _JUMP_SIGMAS = 6.0
+_LEAST_EVM = 1e-5
+_LEAST_PHASE_STEP_RAD = np.radians(0.2)
+_LEAST_DELAY_STEP_SAMPLES = 5e-4
+"""Drift too slow for the re-push test to see still adds up over a period."""
+_DELAY_JUMP_SAMPLES = 3.0
 
 
 class DriftFilter:
@@ -31,3 +41,31 @@ class DriftFilter:
         self._covariance = np.linalg.solve(np.eye(len(prior)) + prior @ information, prior)
         error: Real = self._covariance @ evidence
         return error
+
+
+class DriftTracker:
+    """Follows each AP's phase and delay, given their rms steps [APs] from one push to the next."""
+
+    def __init__(self, phase_jitter_rad: Sequence[float], delay_jitter_samples: Sequence[float]) -> None:
+        self._phase = DriftFilter(np.maximum(phase_jitter_rad, _LEAST_PHASE_STEP_RAD), np.pi)
+        self._delay = DriftFilter(
+            np.maximum(delay_jitter_samples, _LEAST_DELAY_STEP_SAMPLES), _DELAY_JUMP_SAMPLES
+        )
+        self._nothing = np.zeros(len(phase_jitter_rad))
+
+    def errors(self, links: Sequence[Links], steps: int = 1) -> tuple[Real, Real]:
+        """Each AP's phase and delay error, for the caller to cancel, `steps` pushes after the last call."""
+        links = links or [Links(self._nothing, self._nothing, self._nothing, self._nothing, 0.0)]
+        phases, delays = combine_phases(links), combine_delays(links)
+        return self._phase.update(phases, steps), self._delay.update(delays, steps)
+
+
+def pilot_response(
+    layout: FrameLayout, received: Received, symbols: int, amplitudes: Real, noise_floor: Real, evm: float
+) -> Response:
+    """The channel, from the per-AP pilots sent at `amplitudes` in a slot's first `symbols`."""
+    is_pilot = received.symbol < symbols
+    grid = received.grid[is_pilot]
+    h, energy = correlate(grid, probe_grid(layout, len(amplitudes))[received.symbol[is_pilot]])
+    noise = noise_floor + max(evm, _LEAST_EVM) * power(grid).mean(axis=(0, 1)) + TINY
+    return Response(h, energy[:, None] / noise[:, None]).per_amplitude(amplitudes)

@@ -93,7 +93,7 @@ class ScheduleSettings:
 class SoundingSettings:
     method: Literal["explicit", "reciprocity"] = "explicit"
     subbands: int | None = None
-    """None takes as many as the air's channels have, or the default for boards."""
+    """None takes as many as the measured delay spread calls for."""
     every_periods: int = 1
     """Sound at least this often. A fall in delivered rate, or a change of radios, sounds sooner."""
     calibration_max_age_s: float = 3600.0

@@ -4,11 +4,11 @@ import hashlib
 import zlib
 from collections.abc import Mapping
 
+from calibration.frames import ApSchedule
 from testbed.fleet import wire
-from testbed.link.program import ApProgram
 
 
-def program_digest(program: ApProgram) -> str:
+def program_digest(program: ApSchedule) -> str:
     """A CRC, as it is three times as fast as a hash. It guards against mistakes; CURVE against forgery."""
     return "-".join(f"{zlib.crc32(frame):08x}" for frame in wire.encode(program))
 

@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
+from calibration.frames import ApSchedule, Correction
 from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
-from testbed.link.program import ApProgram, Correction
 
 
 class Message(msgspec.Struct, tag=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -59,7 +59,7 @@ class Transmit(Message):
 class Load(Message):
     """Phase one of a schedule: keep these programs, and answer with the checksum of the whole."""
 
-    programs: dict[str, ApProgram]
+    programs: dict[str, ApSchedule]
     digests: dict[str, str]
     """Of the programs of the APs on other nodes. The node works out its own from what arrived."""
 

@@ -14,34 +14,33 @@ MAX_PROBE_ENTRIES = 2**24
 """Symbols times subcarriers times AP antennas, and likewise a capture's samples times its antennas."""
 
 _LEAST_SUBCARRIERS = 48
-_INDOOR_SUBBAND_HZ = 400e3
-"""With a delay spread of 50 ns, the channel strays from such a subband's mean by -29 dB."""
+_MEASURED_SUBBANDS = (1, 2, 4, 8, 16, 24, 48)
+"""The least frame can be cut into any of these, so the choice can wait until radios are tuned."""
 _ESTIMATION_LOSS = 0.02
 """What estimation errors may leak into a null, relative to the noise."""
 _MOST_FRAMES = 16
 _LONGEST_CAPTURE = 250_000
 
 
-def choose_layout(bench: Bench, air_subbands: int | None) -> FrameLayout:
+def choose_layout(bench: Bench) -> FrameLayout:
     """Every subband gets as many subcarriers, and every antenna each subcarrier at least twice."""
-    indoors = math.ceil(bench.sample_rate_hz * OCCUPIED_FRACTION / _INDOOR_SUBBAND_HZ)
-    subbands = bench.sounding.subbands or air_subbands or min(indoors, 16)
+    subbands = bench.sounding.subbands or 1
     width = math.ceil(_LEAST_SUBCARRIERS / subbands)
     width += width * subbands % 2
     antennas = sum(ap.antennas for ap in bench.aps)
     gaps = 2 * len(bench.aps) if bench.sync != "free" else 1
     # Receivers learn a combiner for each subband, so narrow subbands need more symbols.
-    slots = max(
+    positions = max(
         64 if width > 2 else 96, 2 * max(antennas, *(r.antennas for r in bench.radios)) + gaps, 48 + gaps
     )
     layout = FrameLayout(
         fft_size=2 * round(width * subbands / OCCUPIED_FRACTION / 2),
         subcarriers=width * subbands,
         subbands=subbands,
-        symbol_slots=16 * math.ceil(slots / 16),
+        symbol_slots=16 * math.ceil(positions / 16),
     )
     if (
-        layout.symbol_slots * layout.subcarriers * antennas > MAX_PROBE_ENTRIES
+        layout.positions * layout.subcarriers * antennas > MAX_PROBE_ENTRIES
         or capture_samples(layout) > MAX_CAPTURE_SAMPLES
         or capture_samples(layout) * max(radio.antennas for radio in bench.radios) > MAX_PROBE_ENTRIES
     ):
@@ -53,9 +52,14 @@ def choose_layout(bench: Bench, air_subbands: int | None) -> FrameLayout:
     return around_gaps(layout, ())
 
 
+def finer_subbands(bench: Bench) -> tuple[int, ...]:
+    """The resolutions among which the measured delay spread chooses: none, if the bench states its own."""
+    return () if bench.sounding.subbands else _MEASURED_SUBBANDS
+
+
 def around_gaps(layout: FrameLayout, shifts_samples: Iterable[int]) -> FrameLayout:
     """With no symbol where a buffer has its gap, unshifted or under any of these shifts."""
-    gaps = (layout.slots_under(-GUARD_SAMPLES - shift, GUARD_SAMPLES) for shift in {0, *shifts_samples})
+    gaps = (layout.positions_under(-GUARD_SAMPLES - shift, GUARD_SAMPLES) for shift in {0, *shifts_samples})
     return replace(layout, blank_slots=tuple(sorted(set().union(*gaps))))
 
 

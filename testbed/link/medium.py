@@ -5,7 +5,7 @@ from typing import Protocol
 
 from drivers.radio import Capture, Samples
 from schedules.problem import Progress
-from testbed.link.fleet import Fleet
+from testbed.fleet.protocol import Fleet
 
 CLIPPING_PEAK = 0.999
 _SAMPLES_IN_A_BATCH = 2**20

@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.arrays import TINY, Indices, Real
-from calibration.estimation import ProbeEstimate, estimate_probes
+from calibration.arrays import Real
+from calibration.estimation import ProbeEstimate, Response, estimate_probes, needed_subbands
+from calibration.frames import finish_frame, probe_amplitude
 from calibration.ofdm import capture_samples, modulate
 from calibration.sequences import probe_grid
 from schedules.limits import MAX_TX
+from testbed.bench.model import BenchUser
 from testbed.link.medium import Medium
-from testbed.link.program import finish_frame, probe_amplitude
 from testbed.link.record import Calibration
-
-_AMPLE_SNR = 1e3
-_LISTENERS_FOR_EACH_AP = 3
 
 
 def amplitudes(calibration: Calibration, senders: Sequence[str]) -> Real:
@@ -55,9 +53,15 @@ def hear_probes(
             yield name, replace(estimate, response=estimate.response.per_amplitude(amplitude.repeat(counts)))
 
 
-def best_witnesses(snr: Real) -> Indices:
-    """A few rows of `snr` [listeners, APs] that hear each AP well, and another AP with it."""
-    snr = np.minimum(snr, _AMPLE_SNR)
-    total = snr.sum(axis=1, keepdims=True)
-    worth = snr * (total - snr) / (total + TINY)
-    return np.unique(np.argsort(-worth, axis=0, kind="stable")[:_LISTENERS_FOR_EACH_AP])
+def resolved(calibration: Calibration, responses: Sequence[Response]) -> Calibration:
+    """With more subbands, if the delay spread in these responses to one frame of probes calls for them."""
+    layout = calibration.layout
+    choices = [count for count in calibration.subband_choices if count >= layout.subbands]
+    if not responses or not choices:
+        return calibration
+    return replace(calibration, layout=replace(layout, subbands=needed_subbands(layout, responses, choices)))
+
+
+def rows_of(user: BenchUser) -> slice:
+    """The user's antennas among its radio's."""
+    return slice(user.antennas.start, user.antennas.stop)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from calibration.arrays import Complex, Indices, Real
+from calibration.arrays import Complex, Indices, Real, decibels, power
+from calibration.frames import Correction
 from calibration.frontend import clean
 from calibration.ofdm import FrameLayout
 from schedules.atomic import PathLike
-from testbed.link.program import Correction
+from testbed.link.storage import read_calibration, write_calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class RadioCalibration:
     frequency_offset_hz: float = 0.0
     """From the mean of the APs' carriers."""
     evm: float = 0.0
+    """The transmitter's distortion, as a power ratio to its signal."""
     shift_samples: int = 0
     delay_samples: float = 0.0
     phase_jitter_rad: float = 0.0
@@ -69,6 +71,8 @@ class RadioCalibration:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """What `LinkSession.calibrate` measured of every radio, and whether the APs can transmit jointly."""
+
     measured_at: datetime
     center_frequency_hz: float
     sample_rate_hz: float
@@ -79,6 +83,8 @@ class Calibration:
     joint_transmission: bool = False
     """Whether the APs passed the re-push test. `joint_transmission_note` says why not."""
     joint_transmission_note: str | None = None
+    subband_choices: tuple[int, ...] = ()
+    """While calibrating: the resolutions to which the measured delay spread may raise the layout's."""
 
     @property
     def age_s(self) -> float:
@@ -136,18 +142,60 @@ class Calibration:
         return replace(self, radios={name: self.radios[name] for name in names})
 
     def to_json(self) -> dict[str, Any]:
-        from testbed.link.tables import calibration_figures
-
-        return calibration_figures(self)
+        """In the units that people read. None stands for what was not measured, or lay under the noise."""
+        in_step = self.joint_transmission and len(self.heard_aps) > 1
+        radios = self.radios
+        return {
+            "measured_at": self.measured_at.isoformat(timespec="seconds"),
+            "simulated": self.simulated,
+            "center_frequency_hz": self.center_frequency_hz,
+            "sample_rate_hz": self.sample_rate_hz,
+            "sync": self.sync,
+            "joint_transmission": self.joint_transmission,
+            "joint_transmission_note": self.joint_transmission_note,
+            "reciprocity": any(radio.reciprocity.any() for radio in radios.values()),
+            "aps": [_radio_figures(radios[n]) | _ap_figures(radios[n], in_step) for n in self.aps],
+            "user_radios": [_radio_figures(radios[name]) for name in self.user_radios],
+        }
 
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":
-        from testbed.link.storage import load_calibration
-
-        return load_calibration(path)
+        """Read a calibration file. Raises InputError if it is not a sound one."""
+        settings, radios = read_calibration(path)
+        return cls(**settings, radios={radio["name"]: RadioCalibration(**radio) for radio in radios})
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a calibration file (HDF5) atomically."""
-        from testbed.link.storage import save_calibration
+        write_calibration(path, vars(self), [vars(radio) for radio in self.radios.values()], overwrite)
 
-        save_calibration(self, path, overwrite)
+
+def _level_db(powers: Real | float) -> float | None:
+    return decibels(float(np.mean(powers))) if np.any(powers) else None
+
+
+def _radio_figures(radio: RadioCalibration) -> dict[str, Any]:
+    return {
+        "name": radio.name,
+        "antennas": radio.antennas,
+        "snr_db": _level_db(radio.snr),
+        "frequency_offset_hz": radio.frequency_offset_hz if radio.snr else None,
+        "receive_gain_db": radio.receive_gain_db,
+        "noise_dbm": _level_db(radio.noise_mw),
+        "receive_dc_dbm": _level_db(power(radio.receive_dc)),
+        "receive_image_db": _level_db(power(radio.receive_image)),
+        "reciprocity_error_db": _level_db(radio.reciprocity_error),
+    }
+
+
+def _ap_figures(radio: RadioCalibration, in_step: bool) -> dict[str, Any]:
+    steps = {
+        "start_offset_samples": 0.0 - radio.shift_samples - radio.delay_samples,
+        "delay_jitter_samples": radio.delay_jitter_samples,
+        "phase_deg": 0.0 - float(np.degrees(radio.phase_rad[0])),
+        "phase_jitter_deg": float(np.degrees(radio.phase_jitter_rad)),
+    }
+    return (steps if in_step and radio.snr else dict.fromkeys(steps)) | {
+        "transmit_image_db": _level_db(power(radio.transmit_image)),
+        "transmit_leakage_dbm": _level_db(power(radio.transmit_leakage)),
+        "evm_db": _level_db(radio.evm),
+    }

@@ -14,20 +14,25 @@ from schedules.checks import listed
 from schedules.problem import Progress, no_progress
 from testbed.bench.model import Bench, BenchRadio, BenchUser
 from testbed.errors import BenchError, InputError
+from testbed.fleet.protocol import Fleet
 from testbed.link import calibrating
-from testbed.link.calibrating.reciprocity import measure_reciprocity
-from testbed.link.change import channel_change
-from testbed.link.delivery import Delivery
-from testbed.link.fit import cast, check_channels_fit, check_schedule_fits, needs_joint_transmission
-from testbed.link.fleet import Fleet
+from testbed.link.calibrating.chains import measure_reciprocity
+from testbed.link.compatibility import (
+    check_calibration,
+    check_channels_fit,
+    check_schedule_fits,
+    match_names,
+    needs_joint_transmission,
+    warn_of_twins,
+)
+from testbed.link.delivering.outcome import Delivery, likely_causes, users_who_fell_short
+from testbed.link.delivering.period import Period
 from testbed.link.layout import choose_layout
 from testbed.link.medium import LiveMedium
-from testbed.link.playing.diagnosis import likely_causes, users_who_fell_short
-from testbed.link.playing.player import Player
-from testbed.link.playing.steering import realign, references_of
+from testbed.link.realigning import realign, references_of
 from testbed.link.record import Calibration
+from testbed.link.sounding import channel_change
 from testbed.link.sounding.live import sound_live
-from testbed.link.validity import check_calibration, warn_of_twins
 
 logger = logging.getLogger(__name__)
 
@@ -37,16 +42,13 @@ _CHANGED_BEYOND_REPAIR = 0.1
 class LinkSession:
     """Each method tunes and calibrates first if that is still to do, and leaves every radio muted."""
 
-    def __init__(
-        self, bench: Bench, fleet: Fleet, air_subbands: int | None = None, progress: Progress | None = None
-    ) -> None:
-        """`air_subbands` is how many subbands to sound, unless the bench file says."""
+    def __init__(self, bench: Bench, fleet: Fleet, progress: Progress | None = None) -> None:
         self.bench = bench
         self.calibration: Calibration | None = None
         """Tracking keeps its phases and delays up to date."""
         self.medium = LiveMedium(fleet, progress or no_progress)
         self._fleet = fleet
-        self._layout = choose_layout(bench, air_subbands)
+        self._layout = choose_layout(bench)
         self._is_configured = False
 
     @property
@@ -109,6 +111,8 @@ class LinkSession:
             calibration = calibrating.calibrate(self.medium, self.bench, self._layout, stored)
             if reciprocity:
                 calibration = measure_reciprocity(self.medium, calibration)
+        # Channels of one session keep their resolution, so that they can be compared.
+        self._layout = replace(self._layout, subbands=calibration.layout.subbands)
         # Sounding absorbs the phases between APs. Left unturned, they give the channels between the ports.
         self.calibration = calibration.updated(
             {name: {"phase_rad": np.zeros(radio.antennas)} for name, radio in calibration.radios.items()}
@@ -137,7 +141,7 @@ class LinkSession:
         """After a retune, turn the APs to the phases and delays with which `channels` were measured."""
         check_channels_fit(self.bench, channels)
         calibration = self._calibrated()
-        aps, users = self._cast(channels.ap_names, channels.user_names)
+        aps, users = self._radios_for(channels.ap_names, channels.user_names)
         changes = []
         with self._muted_after():
             for group in calibration.only(aps).groups:
@@ -156,9 +160,9 @@ class LinkSession:
         """Play every slot once, and measure it. Without `track`, the APs' drift goes uncorrected."""
         check_schedule_fits(self.bench, schedule, "the schedule")
         calibration = self._calibrated()
-        aps, users = self._cast(schedule.ap_names, schedule.user_names)
+        aps, users = self._radios_for(schedule.ap_names, schedule.user_names)
         if not self.joint_transmission and needs_joint_transmission(
-            schedule, cast(aps, self.bench.aps, "AP")
+            schedule, match_names(aps, self.bench.aps, "AP")
         ):
             raise BenchError(f"the schedule needs joint transmission. {self.joint_transmission_note}")
         if not set(aps) & set(calibration.heard_aps):
@@ -169,13 +173,13 @@ class LinkSession:
         else:
             channels = schedule.channels.replace(user_names=names, ap_names=aps)
         with self._muted_after():
-            player = Player(self.medium, self._calibrated(), schedule, channels, aps, users)
-            player.play(track)
-        self.calibration = player.calibration
-        if player.out_of_step:
-            logger.warning("AP %s has fallen out of step, and needs calibrating.", listed(player.out_of_step))
+            period = Period(self.medium, self._calibrated(), schedule, channels, aps, users)
+            period.play(track)
+        self.calibration = period.calibration
+        if period.out_of_step:
+            logger.warning("AP %s has fallen out of step, and needs calibrating.", listed(period.out_of_step))
         delivery = Delivery(
-            schedule, names, player.tallies, player.sync, {}, bool(player.out_of_step), self.simulated
+            schedule, names, period.tallies, period.sync, {}, bool(period.out_of_step), self.simulated
         )
         if short := users_who_fell_short(delivery):
             change = channel_change(channels, self.sound(short))
@@ -188,9 +192,11 @@ class LinkSession:
         present = self._fleet.present
         return calibration.only([name for name in calibration.radios if name in present])
 
-    def _cast(self, ap_names: Sequence[str], user_names: Sequence[str]) -> tuple[list[str], list[BenchUser]]:
-        aps = [ap.name for ap in cast(ap_names, self.bench.aps, "AP")]
-        users = cast(user_names, self.bench.users, "user")
+    def _radios_for(
+        self, ap_names: Sequence[str], user_names: Sequence[str]
+    ) -> tuple[list[str], list[BenchUser]]:
+        aps = [ap.name for ap in match_names(ap_names, self.bench.aps, "AP")]
+        users = match_names(user_names, self.bench.users, "user")
         self._require([*aps, *(user.radio for user in users)])
         return aps, users
 

@@ -1,6 +1,7 @@
-"""The calibration file: one dataset for each field of RadioCalibration, over all radios or all antennas."""
+"""The calibration file: one dataset for each field of a radio, over all radios or all antennas."""
 
 import math
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,7 +14,6 @@ from schedules.checks import Kind, check_range, check_shape, unique_names
 from schedules.files import StoredFile, create_file, open_file, write_names
 from schedules.limits import MAX_TX, MAX_USERS
 from testbed.errors import InputError
-from testbed.link.record import Calibration, RadioCalibration
 
 CALIBRATION_FORMAT = "mimo-testbed-calibration"
 
@@ -53,52 +53,52 @@ _LAYOUT = ("fft_size", "subcarriers", "subbands", "symbol_slots")
 _MEND = "Run `testbed calibrate` again."
 
 
-def save_calibration(calibration: Calibration, path: PathLike, overwrite: bool) -> None:
-    radios = list(calibration.radios.values())
+def write_calibration(
+    path: PathLike, settings: Mapping[str, Any], radios: Sequence[Mapping[str, Any]], overwrite: bool
+) -> None:
+    """`settings` and `radios` hold the fields of a Calibration and of each RadioCalibration."""
     with create_file(path, CALIBRATION_FORMAT, overwrite) as file:
-        file.attrs["measured_at"] = calibration.measured_at.isoformat()
-        file.attrs["sync"] = calibration.sync
-        file.attrs["joint_transmission_note"] = calibration.joint_transmission_note or ""
+        file.attrs["measured_at"] = settings["measured_at"].isoformat()
+        file.attrs["sync"] = settings["sync"]
+        file.attrs["joint_transmission_note"] = settings["joint_transmission_note"] or ""
         for key in ("center_frequency_hz", "sample_rate_hz"):
-            file.attrs[key] = float(getattr(calibration, key))
+            file.attrs[key] = float(settings[key])
         for key in ("simulated", "joint_transmission"):
-            file.attrs[key] = int(getattr(calibration, key))
+            file.attrs[key] = int(settings[key])
         for key in _LAYOUT:
-            file[f"frame/{key}"] = getattr(calibration.layout, key)
-        file["frame/blank_slots"] = np.array(calibration.layout.blank_slots, int)
+            file[f"frame/{key}"] = getattr(settings["layout"], key)
+        file["frame/blank_slots"] = np.array(settings["layout"].blank_slots, int)
         for key in _TEXTS:
-            write_names(file, f"radios/{key}", [getattr(radio, key) for radio in radios])
-        file["radios/antennas"] = [radio.antennas for radio in radios]
-        file["radios/may_transmit"] = [int(radio.power_dbm is not None) for radio in radios]
-        file["radios/power_dbm"] = [float(radio.power_dbm or 0) for radio in radios]
+            write_names(file, f"radios/{key}", [radio[key] for radio in radios])
+        file["radios/antennas"] = [len(radio["noise_mw"]) for radio in radios]
+        file["radios/may_transmit"] = [int(radio["power_dbm"] is not None) for radio in radios]
+        file["radios/power_dbm"] = [float(radio["power_dbm"] or 0) for radio in radios]
         for key, kind in _OF_RADIOS.items():
-            file[f"radios/{key}"] = np.array(
-                [getattr(r, key) for r in radios], int if kind == "integer" else float
-            )
+            file[f"radios/{key}"] = np.array([r[key] for r in radios], int if kind == "integer" else float)
         for key in _OF_ANTENNAS:
-            file[f"antennas/{key}"] = np.concatenate([getattr(radio, key) for radio in radios])
+            file[f"antennas/{key}"] = np.concatenate([radio[key] for radio in radios])
 
 
-def load_calibration(path: PathLike) -> Calibration:
+def read_calibration(path: PathLike) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The settings and the radios, as `write_calibration` takes them."""
     with open_file(path, CALIBRATION_FORMAT) as stored:
         if "radios/name" not in stored:
             raise InputError("this is not a calibration file. Give one that `testbed calibrate` wrote.")
-        calibration = Calibration(
-            measured_at=_time(stored),
-            center_frequency_hz=_hertz(stored, "center_frequency_hz"),
-            sample_rate_hz=_hertz(stored, "sample_rate_hz"),
-            sync=str(stored.attribute("sync")),
-            simulated=stored.attribute("simulated") == 1,
-            layout=_layout(stored),
-            radios={radio.name: radio for radio in _radios(stored)},
-            joint_transmission=stored.attribute("joint_transmission") == 1,
-            joint_transmission_note=str(stored.attribute("joint_transmission_note") or "") or None,
-        )
-        if not calibration.heard_aps or any(
-            calibration.radios[ap].power_dbm is None for ap in calibration.aps
-        ):
+        settings = {
+            "measured_at": _time(stored),
+            "center_frequency_hz": _hertz(stored, "center_frequency_hz"),
+            "sample_rate_hz": _hertz(stored, "sample_rate_hz"),
+            "sync": str(stored.attribute("sync")),
+            "simulated": stored.attribute("simulated") == 1,
+            "layout": _layout(stored),
+            "joint_transmission": stored.attribute("joint_transmission") == 1,
+            "joint_transmission_note": str(stored.attribute("joint_transmission_note") or "") or None,
+        }
+        radios = _radios(stored)
+        aps = [radio for radio in radios if radio["is_ap"]]
+        if not any(ap["snr"] for ap in aps) or any(ap["power_dbm"] is None for ap in aps):
             raise InputError(f"it has no AP that was heard, or an AP without a power. {_MEND}")
-        return calibration
+        return settings, radios
 
 
 def _time(stored: StoredFile) -> datetime:
@@ -116,21 +116,21 @@ def _hertz(stored: StoredFile, key: str) -> float:
 
 
 def _layout(stored: StoredFile) -> FrameLayout:
-    blank_slots = stored.array("frame/blank_slots", "integer", limit=MAX_FRAME_SAMPLES).ravel()
+    blanks = stored.array("frame/blank_slots", "integer", limit=MAX_FRAME_SAMPLES).ravel()
     sizes = {key: stored.array(f"frame/{key}", "integer", limit=1) for key in _LAYOUT}
     try:
         layout = FrameLayout(
             **{key: size.item() for key, size in sizes.items()},
-            blank_slots=tuple(np.unique(blank_slots).tolist()),
+            blank_slots=tuple(np.unique(blanks).tolist()),
         )
     except ValueError as error:
         raise InputError(f"frame: {error}. {_MEND}") from None
     check_range(np.array(layout.frame_samples), "the frame's length", 1, MAX_FRAME_SAMPLES, _MEND)
-    check_range(blank_slots, "frame/blank_slots", 0, layout.symbol_slots - 1, _MEND)
+    check_range(blanks, "frame/blank_slots", 0, layout.positions - 1, _MEND)
     return layout
 
 
-def _radios(stored: StoredFile) -> list[RadioCalibration]:
+def _radios(stored: StoredFile) -> list[dict[str, Any]]:
     def column(group: str, key: str, kind: Kind, length: int) -> Any:
         values = stored.array(f"{group}/{key}", kind, limit=MAX_USERS * MAX_TX)
         check_shape(values, f"{group}/{key}", **{group: length})
@@ -153,6 +153,4 @@ def _radios(stored: StoredFile) -> list[RadioCalibration]:
     )
     for key, kind in _OF_ANTENNAS.items():
         columns[key] = np.split(column("antennas", key, kind, int(antennas.sum())), np.cumsum(antennas)[:-1])
-    return [
-        RadioCalibration(**{key: values[index] for key, values in columns.items()}) for index in range(count)
-    ]
+    return [{key: values[index] for key, values in columns.items()} for index in range(count)]

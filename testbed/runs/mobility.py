@@ -1,7 +1,7 @@
 """Finds the users whose channels change too fast to share a slot (section II of the paper)."""
 
 from schedules import Channels
-from testbed.link.change import channel_change
+from testbed.link.sounding import channel_change
 
 # Shares of a user's channel power that changed in one period. At 0.1 a null is no deeper than 10 dB.
 # The gap between the two keeps a user near the limit from changing sides every period.

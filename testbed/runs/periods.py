@@ -6,7 +6,7 @@ from schedules import Channels
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, RadiosLostError
 from testbed.fleet import OpenBench
-from testbed.link.delivery import Delivery
+from testbed.link.delivering.outcome import Delivery
 from testbed.link.session import LinkSession
 from testbed.runs.mobility import Mobility
 from testbed.runs.participants import Participants
@@ -29,9 +29,10 @@ class _Sounding:
 
 
 class Loop:
-    def __init__(self, bench: Bench, opened: OpenBench, planner: Planner, log: RunLog) -> None:
-        subbands = opened.air.subbands if opened.air else None
-        self.link = LinkSession(bench, opened.fleet, air_subbands=subbands, progress=log.watcher.progress)
+    def __init__(
+        self, bench: Bench, opened: OpenBench, link: LinkSession, planner: Planner, log: RunLog
+    ) -> None:
+        self.link = link
         self._bench = bench
         self._opened = opened
         self._planner = planner

@@ -4,15 +4,15 @@ import errno
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from schedules import Schedule
 from schedules.checks import whole_number
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, InputError
-from testbed.fleet import open_bench
 from testbed.interrupts import reliable_ctrl_c
-from testbed.link.session import LinkSession
+from testbed.link.opening import open_session
 from testbed.runs.contents import Record, ReportWriter, read_summary
 from testbed.runs.folder import RunFolder, open_folder
 from testbed.runs.periods import Loop
@@ -44,12 +44,12 @@ def run_periods(
             periods = periods or run_folder.earlier.get("periods_asked")
         log = RunLog(run_folder, watcher)
         planner = Planner(bench, log.watcher.progress)
-        with ending(log, write_report), open_bench(bench) as opened:
+        with ending(log, write_report), open_session(bench, watcher.progress) as (link, opened):
             log.watcher.started(opened)
-            loop = Loop(bench, opened, planner, log)
+            loop = Loop(bench, opened, link, planner, log)
             if _has_work(bench, log.period, periods):
                 loop.prepare()
-                log.start(bench, opened, loop.link, periods)
+                log.start(bench, opened, link, periods)
                 if run_folder.earlier is not None:
                     log.event("resumed", "the run was resumed")
             while _has_work(bench, log.period, periods):
@@ -123,11 +123,11 @@ def push_schedule(
 
     Opening the radios retunes them, so the APs are first turned to the phases that were sounded.
     """
+    if bench.sounding.subbands is None and schedule.precoders.shape[1] > 1:
+        bench = replace(bench, sounding=replace(bench.sounding, subbands=schedule.precoders.shape[1]))
     with open_folder(folder, overwrite=overwrite) as run_folder:
         log = RunLog(run_folder, watcher)
-        with ending(log, write_report), open_bench(bench) as opened:
-            subbands = max(schedule.precoders.shape[1], opened.air.subbands if opened.air else 1)
-            link = LinkSession(bench, opened.fleet, air_subbands=subbands, progress=watcher.progress)
+        with ending(log, write_report), open_session(bench, watcher.progress) as (link, opened):
             with log.step("calibrate"):
                 link.calibrate()
                 channels = schedule.channels or link.sound()

@@ -12,7 +12,7 @@ import numpy as np
 from schedules import Channels, Schedule
 from testbed.bench.model import Bench
 from testbed.fleet import OpenBench
-from testbed.link.delivery import Delivery
+from testbed.link.delivering.outcome import Delivery
 from testbed.link.session import LinkSession
 from testbed.runs import contents
 from testbed.runs.contents import Event, Record

@@ -41,7 +41,6 @@ class BenchAir(Air):
     def __init__(self, bench: Bench, scenery: Scenery, hosted: HostedAir, client: AirClient) -> None:
         self.address = hosted.address
         self.pid = hosted.pid
-        self.subbands = scenery.subbands
         self.snapshots = scenery.snapshots
         self.ap_positions_m = scenery.ap_positions_m
         self.user_positions_m = scenery.user_positions_m

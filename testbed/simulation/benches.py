@@ -1,6 +1,7 @@
 """Benches of simulated radios that need no bench file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from schedules import Channels
@@ -56,7 +57,7 @@ def replay_bench(
             )
     clash = set(file.ap_names) & set(file.user_names)
     ap_names = [f"AP {name}" for name in file.ap_names] if clash else file.ap_names
-    return _bench(
+    bench = _bench(
         str(channels),
         aps=list(zip(ap_names, file.ap_antennas.tolist(), file.ap_power_dbm.tolist(), strict=True)),
         users=list(zip(file.user_names, file.user_antennas.tolist(), strict=True)),
@@ -69,6 +70,7 @@ def replay_bench(
         },
         center_frequency_hz=_carrier_hz(file.center_frequency_hz),
     )
+    return replace(bench, sounding=replace(bench.sounding, subbands=file.subbands))
 
 
 def _carrier_hz(recorded_hz: float | None) -> float:

@@ -21,19 +21,15 @@ from testbed.errors import InputError
 
 WALKING_SPEED_M_PER_S = 1.0
 
-_MAX_MODELLED_SUBBANDS = 16
 _PLAIN_DELAY = 0.5
 """The correlation of neighbouring subbands from which their phase slope counts as a delay."""
 _SMALL_SLOPE_RAD = 1.0
 _SUBBANDS_TO_SHOW_A_DELAY = 16
-_RIPPLE_IN_SUBBAND = 10 ** (-25 / 20)
 
 
 @dataclass(frozen=True)
 class Scenery:
     scene: Scene
-    subbands: int
-    """How many it takes to describe the channels."""
     snapshots: int
     read_snapshot: Callable[[int], Array]
     ap_positions_m: NDArray[np.floating] | None
@@ -59,10 +55,7 @@ def _modelled(bench: Bench) -> Scenery:
     )
     taps = _on_radios(bench, next(deployment.taps()))
     scene = _scene(bench, taps, [air.noise_dbm] * len(bench.users), tuple(deployment.tap_delays_s.tolist()))
-    # Over a width w, a channel strays from its mean by 2 pi spread w / sqrt(12), rms.
-    needed = 2 * math.pi * air.delay_spread_s * scene.bandwidth_hz / math.sqrt(12) / _RIPPLE_IN_SUBBAND
-    subbands = min(2 ** math.ceil(math.log2(max(needed, 1))), _MAX_MODELLED_SUBBANDS)
-    return Scenery(scene, subbands, 1, lambda _: taps, deployment.ap_positions_m, deployment.user_positions_m)
+    return Scenery(scene, 1, lambda _: taps, deployment.ap_positions_m, deployment.user_positions_m)
 
 
 def _recorded(bench: Bench, channels: Channels) -> Scenery:
@@ -90,7 +83,6 @@ def _recorded(bench: Bench, channels: Channels) -> Scenery:
 
     return Scenery(
         _scene(bench, read_snapshot(0), channels.noise_dbm[users].tolist(), tap_delays_s=None),
-        channels.subbands,
         channels.snapshot_count,
         read_snapshot,
         None if channels.ap_positions_m is None else channels.ap_positions_m[aps],

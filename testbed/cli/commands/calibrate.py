@@ -21,8 +21,8 @@ def command(
     """Measure frequency, timing, phase, IQ errors, noise and gain, and test the bench's sync level."""
     from schedules.atomic import check_output
     from testbed.bench.file import read_bench
+    from testbed.cli.views.calibration import calibration_tables
     from testbed.link.opening import open_link
-    from testbed.link.tables import calibration_tables
 
     bench = read_bench(bench_file)
     check_output(output, force)

@@ -25,7 +25,7 @@ def command(
     from testbed.cli.live import watching
     from testbed.cli.outcome import print_outcome
     from testbed.interrupts import stop_as_on_ctrl_c
-    from testbed.link.fit import check_schedule_fits
+    from testbed.link.compatibility import check_schedule_fits
     from testbed.runs.run import push_schedule
 
     bench, schedule = read_bench(bench_file), Schedule.load(schedule_file)

@@ -87,9 +87,9 @@ def _run_view(path: Path) -> View | None:
 
 
 def _calibration_view(path: Path) -> View:
+    from testbed.cli.views.calibration import calibration_tables
     from testbed.link.record import Calibration
     from testbed.link.storage import CALIBRATION_FORMAT
-    from testbed.link.tables import calibration_tables
 
     calibration = Calibration.load(path)
     return View(

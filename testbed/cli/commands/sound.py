@@ -46,11 +46,11 @@ def command(
     from schedules import Channels
     from schedules.atomic import check_output
     from testbed.errors import InputError
+    from testbed.link.compatibility import check_calibration
     from testbed.link.record import Calibration
     from testbed.link.sounding.appending import check_appendable
     from testbed.link.sounding.recording import CALIBRATION, estimate_recording
-    from testbed.link.sounding.survey import recording_folder, survey
-    from testbed.link.validity import check_calibration
+    from testbed.link.sounding.to_file import recording_folder, sound_bench
 
     check_output(output, force or append)
     if record_iq and output.resolve() in (record_iq.resolve(), record_iq.resolve() / CALIBRATION):
@@ -72,7 +72,7 @@ def command(
         if earlier:
             check_appendable(earlier, bench, output)
         with recording_folder(record_iq, force) as folder, progress_bar() as progress:
-            channels = survey(bench, stored, earlier, folder, progress)
+            channels = sound_bench(bench, stored, earlier, folder, progress)
             channels.save(output, overwrite=force or earlier is not None)
     _view(channels, output).print(as_json)
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
+from calibration.frames import ApSchedule, Correction
 from drivers.errors import SettingsError
 from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
 from testbed.errors import BenchError, RadiosLostError
@@ -16,7 +17,6 @@ from testbed.fleet.coordinator.nodes import Node
 from testbed.fleet.coordinator.presence import Presence
 from testbed.fleet.messages import Done
 from testbed.fleet.timing import CONFIGURE_S
-from testbed.link.program import ApProgram, Correction
 from testbed.simulation.access import Air
 
 logger = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _CAPTURE_ATTEMPTS = 5
 
 
 class NodeFleet:
-    """For use by one thread. See `testbed.link.fleet.Fleet` for what each method does."""
+    """For use by one thread. See `testbed.fleet.protocol.Fleet` for what each method does."""
 
     def __init__(self, presence: Presence, air: Air) -> None:
         self._presence = presence
@@ -74,14 +74,14 @@ class NodeFleet:
     def transmit(self, frames: Mapping[str, Samples]) -> None:
         self._start_transmitting(frames, messages.Transmit)
 
-    def load(self, programs: Mapping[str, ApProgram]) -> str:
+    def load(self, programs: Mapping[str, ApSchedule]) -> str:
         self._checksum = None
         self.mute()
         self._require(programs)
         digests = {name: program_digest(program) for name, program in programs.items()}
         checksum = schedule_checksum(digests)
 
-        def load_for(own: dict[str, ApProgram]) -> messages.Load:
+        def load_for(own: dict[str, ApSchedule]) -> messages.Load:
             return messages.Load(own, {name: digest for name, digest in digests.items() if name not in own})
 
         for node, done in self._call_nodes(self._deal(programs, load_for)).items():

@@ -6,6 +6,7 @@ from functools import partial
 from operator import methodcaller
 from typing import Any, assert_never
 
+from calibration.frames import ApSchedule, make_frame
 from drivers.errors import SettingsError
 from drivers.radio import Samples
 from testbed.fleet import messages
@@ -14,14 +15,13 @@ from testbed.fleet.messages import Done
 from testbed.fleet.node.pending import PendingRequest
 from testbed.fleet.node.served_radio import ServedRadio
 from testbed.fleet.node.settings import NodeSettings
-from testbed.link.program import ApProgram, make_frame
 
 
 class NodeRadios:
     def __init__(self, settings: NodeSettings, may_transmit: Callable[[], bool]) -> None:
         self.by_name = {spec.name: ServedRadio(spec, limits) for spec, limits in settings.radios}
         self._may_transmit = may_transmit
-        self._programs: dict[str, ApProgram] = {}
+        self._programs: dict[str, ApSchedule] = {}
         self._checksum: str | None = None
 
     def start(self, command: messages.RadioCommand) -> PendingRequest:

@@ -12,10 +12,11 @@ from drivers.radio import RadioInfo
 from schedules.checks import listed
 from testbed.bench.model import Bench, BenchRadio
 from testbed.errors import BenchError
+from testbed.link.calibrating.chains import measure_transmitters
 from testbed.link.calibrating.coherence import establish_coherence
 from testbed.link.calibrating.frequency import measure_frequencies
 from testbed.link.calibrating.levels import measure_floors, set_gains
-from testbed.link.calibrating.transmitters import measure_transmitters
+from testbed.link.layout import finer_subbands
 from testbed.link.medium import LiveMedium
 from testbed.link.record import Calibration, RadioCalibration
 
@@ -51,6 +52,8 @@ def calibrate(
             name: {key: getattr(stored.radios[name], key) for key in _LASTING} for name in calibration.radios
         }
         calibration = replace(calibration.updated(lasting), measured_at=stored.measured_at)
+        if stored.layout.subbands in calibration.subband_choices:
+            calibration = replace(calibration, layout=replace(layout, subbands=stored.layout.subbands))
     calibration = establish_coherence(medium, calibration, snr)
     if note := calibration.joint_transmission_note:
         logger.log(logging.INFO if bench.sync == "free" else logging.WARNING, "%s", note)
@@ -84,5 +87,6 @@ def _unmeasured(bench: Bench, layout: FrameLayout, present: Mapping[str, RadioIn
         sync=bench.sync,
         simulated=any(info.simulated for info in present.values()),
         layout=layout,
+        subband_choices=finer_subbands(bench),
         radios={radio.name: blank(radio) for radio in bench.radios if radio.name in present},
     )

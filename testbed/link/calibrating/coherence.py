@@ -1,17 +1,25 @@
 """The re-push test: the APs may transmit jointly only if their timing and phase survive a new push."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from calibration.alignment import Offsets, combine_delays, combine_phases, compare_links
+from calibration.alignment import (
+    Offsets,
+    best_listeners,
+    combine_delays,
+    combine_phases,
+    compare_links,
+    rms_step,
+)
 from calibration.arrays import Real, wrap
 from calibration.estimation import Response, subband_channel
 from testbed.link.calibrating.timing import align_starts, measure_starts
 from testbed.link.medium import Medium
-from testbed.link.probing import best_witnesses, hear_probes
+from testbed.link.probing import hear_probes, resolved
 from testbed.link.record import Calibration
 
 logger = logging.getLogger(__name__)
@@ -41,7 +49,7 @@ def establish_coherence(medium: Medium, calibration: Calibration, snr: Real) -> 
         return replace(calibration, joint_transmission_note=note)
     if calibration.sync == "shared-clock" and not calibration.simulated:
         logger.info("sync: shared-clock is experimental. It is used only if the re-push test passes.")
-    listeners = [calibration.user_radios[row] for row in best_witnesses(snr)]
+    listeners = [calibration.user_radios[row] for row in best_listeners(snr)]
     outcome = _in_step(medium, calibration, listeners)
     if isinstance(outcome, Calibration):
         return outcome
@@ -67,42 +75,43 @@ def _in_step(medium: Medium, calibration: Calibration, listeners: Sequence[str])
         )
     joint = align_starts(medium, joint, starts[0], listeners)
 
-    phases, delays = _steps_between_pushes(medium, joint, listeners)
+    pushes = [
+        {name: each.response for name, each in hear_probes(medium, joint, "re-push test", aps, listeners)}
+        for _ in range(_PROBE_PUSHES)
+    ]
+    # Only now does it show that users are nearer to one AP than to another.
+    joint = resolved(joint, list(pushes[0].values()))
+    phases, delays = _steps_between(joint, pushes)
     if not phases:
         return "no user could make out the APs' probes when they were sent together"
     for steps, limit, scale, what, unit in (
         (phases, PHASE_LIMIT_DEG, np.degrees(1), "phase", "degrees"),
         (delays, DELAY_LIMIT_SAMPLES, 1.0, "timing", "samples"),
     ):
-        beyond_doubt = _jitter(steps, doubt=3) * scale
+        beyond_doubt = rms_step(steps, doubt=3) * scale
         if beyond_doubt[worst := beyond_doubt.argmax()] > limit:
             return (
-                f"the {what} of {aps[worst]} moved by {_jitter(steps)[worst] * scale:.3g} {unit} rms "
+                f"the {what} of {aps[worst]} moved by {rms_step(steps)[worst] * scale:.3g} {unit} rms "
                 f"from one push to the next, over the limit of {limit:g}"
             )
     return joint.updated(
         {
             name: {"phase_jitter_rad": phase, "delay_jitter_samples": delay}
             for name, phase, delay in zip(
-                aps, _jitter(phases).tolist(), _jitter(delays).tolist(), strict=True
+                aps, rms_step(phases).tolist(), rms_step(delays).tolist(), strict=True
             )
         }
     )
 
 
-def _steps_between_pushes(
-    medium: Medium, calibration: Calibration, listeners: Sequence[str]
+def _steps_between(
+    calibration: Calibration, pushes: Sequence[Mapping[str, Response]]
 ) -> tuple[list[Offsets], list[Offsets]]:
     """How the APs' phases and delays moved from each push of the probes to the next."""
     aps, layout = calibration.heard_aps, calibration.layout
     firsts = calibration.first_antennas(aps)
     phases, delays = [], []
-    before: dict[str, Response] = {}
-    for _ in range(_PROBE_PUSHES):
-        now = {
-            name: each.response
-            for name, each in hear_probes(medium, calibration, "re-push test", aps, listeners)
-        }
+    for before, now in pairwise(pushes):
         links = [
             compare_links(layout, now[name], *subband_channel(layout, before[name], firsts), firsts)
             for name in now
@@ -111,15 +120,7 @@ def _steps_between_pushes(
         if links:
             phases.append(combine_phases(links))
             delays.append(combine_delays(links))
-        before = now
     return phases, delays
-
-
-def _jitter(steps: Sequence[Offsets], doubt: float = 1.0) -> Real:
-    """The rms step [APs], less `doubt` times what the noise of the two measurements explains."""
-    excess = [step.solve() ** 2 - doubt * 2 * np.diag(step.covariance) for step in steps]
-    jitter: Real = np.sqrt(np.maximum(np.mean(excess, axis=0), 0))
-    return jitter
 
 
 def _carrier_spread_hz(calibration: Calibration) -> float:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.alignment import combine
+from calibration.alignment import fit_carriers
 from calibration.arrays import TINY, Real
 from calibration.beacons import find_tones, tone_beacon
+from calibration.frames import Correction, finish_frame
 from calibration.frontend import clean, receive_image, significant
 from testbed.link.medium import Medium
-from testbed.link.program import Correction, finish_frame
 from testbed.link.record import Calibration
 
 _AMPLE_SNR = 10.0
@@ -56,9 +56,8 @@ def fit_frequencies(
     """
     weights = np.minimum(snr, _AMPLE_SNR)
     surprise = offsets - np.array([[calibration.offset(ap, name) for ap in aps] for name in listeners])
-    ap_moves = np.zeros(len(aps)) if calibration.joint_transmission else combine(surprise, weights).solve()
-    user_moves = (weights * (ap_moves - surprise)).sum(axis=1) / (weights.sum(axis=1) + TINY)
-    moves_hz = np.concatenate([ap_moves, user_moves]) * calibration.sample_rate_hz
+    moves = fit_carriers(surprise, weights, calibration.joint_transmission)
+    moves_hz = np.concatenate(moves) * calibration.sample_rate_hz
     return calibration.updated(
         {
             name: {"frequency_offset_hz": calibration.radios[name].frequency_offset_hz + move_hz}

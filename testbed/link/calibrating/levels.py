@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.beacons import timing_beacon
+from calibration.frames import Correction, finish_frame, probe_amplitude
 from calibration.frontend import measure_silence, quantisation_noise
 from drivers.radio import OCCUPIED_FRACTION, Samples
 from schedules.checks import listed
 from testbed.link.medium import CLIPPING_PEAK, LiveMedium, Medium
-from testbed.link.program import Correction, finish_frame, probe_amplitude
 from testbed.link.record import Calibration
 
 logger = logging.getLogger(__name__)

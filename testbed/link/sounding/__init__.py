@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from calibration.arrays import Real
+from calibration.change import changed_share
 from calibration.estimation import subband_channel
 from drivers.radio import OCCUPIED_FRACTION
 from schedules import Channels, Uncertainty
@@ -13,6 +15,7 @@ from testbed.bench.model import BenchUser
 from testbed.link.calibrating.frequency import fit_frequencies
 from testbed.link.calibrating.levels import measure_floors
 from testbed.link.medium import Medium
+from testbed.link.probing import rows_of
 from testbed.link.record import Calibration
 from testbed.link.sounding.methods import METHODS
 
@@ -75,6 +78,22 @@ def sound(
     return channels, fit_frequencies(calibration, aps, radios, offsets, heard)
 
 
-def rows_of(user: BenchUser) -> slice:
-    """The user's antennas among its radio's."""
-    return slice(user.antennas.start, user.antennas.stop)
+def channel_change(old: Channels, new: Channels) -> dict[str, float]:
+    """For each user in both, the share of its channel power that changed, beyond estimation errors."""
+    names = [name for name in new.user_names if name in old.user_names]
+    if not names or old.subbands != new.subbands or not np.array_equal(old.ap_antennas, new.ap_antennas):
+        return {}
+    old, new = (each.select_users([each.user_names.index(name) for name in names]) for each in (old, new))
+    rx, firsts = min(old.rx, new.rx), np.cumsum(new.ap_antennas) - new.ap_antennas
+    together = all(each.provenance.get("joint_transmission", True) for each in (old, new))
+    errors = _error_power(old) + _error_power(new)
+    shares = changed_share(old.h[:, :, :rx], new.h[:, :, :rx], errors, firsts, together)
+    return dict(zip(names, shares.tolist(), strict=True))
+
+
+def _error_power(channels: Channels) -> Real:
+    if channels.uncertainty is None:
+        return np.zeros(channels.users)
+    entries = channels.subbands * channels.user_antennas
+    error: Real = channels.uncertainty.estimation_error @ channels.ap_antennas * entries
+    return error

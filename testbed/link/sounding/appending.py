@@ -17,10 +17,10 @@ from schedules.atomic import PathLike
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, InputError
 from testbed.link.calibrating.levels import measure_floors, set_gains
-from testbed.link.fit import check_same_frequency
+from testbed.link.compatibility import check_same_frequency
 from testbed.link.medium import LiveMedium
-from testbed.link.playing.steering import Reference, realign
 from testbed.link.probing import hear_probes
+from testbed.link.realigning import Reference, realign
 from testbed.link.record import Calibration
 
 logger = logging.getLogger(__name__)

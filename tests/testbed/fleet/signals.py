@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from calibration.frames import ApSchedule, Correction
 from calibration.ofdm import FrameLayout
 from drivers.radio import GUARD_SAMPLES, RadioSettings
-from testbed.link.program import ApProgram, Correction
 
 LAYOUT = FrameLayout(symbol_slots=16)
 APS = ("ap1", "ap2")
@@ -27,7 +27,7 @@ def tone(cycles=100):
 def programs(seed=0, aps=APS):
     random = np.random.default_rng(seed)
     return {
-        name: ApProgram(LAYOUT, np.exp(2j * np.pi * random.random((3, 1, 2, 2))).astype(np.complex64), 10.0)
+        name: ApSchedule(LAYOUT, np.exp(2j * np.pi * random.random((3, 1, 2, 2))).astype(np.complex64), 10.0)
         for name in aps
     }
 

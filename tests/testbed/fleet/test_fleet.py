@@ -12,11 +12,11 @@ import pytest
 
 from benchmarks.faults.audit import mixed_schedules, transmissions
 from benchmarks.faults.rig import HOSTED_RADIOS, Rig, has_ended, open_rig, small_bench, wait_until
+from calibration.frames import Correction, make_frame
 from drivers.errors import SettingsError
 from testbed.errors import BenchError, RadiosLostError
 from testbed.fleet import open_bench, wire
 from testbed.fleet.coordinator import fleet as fleet_module
-from testbed.link.program import Correction, make_frame
 from tests.testbed.fleet.signals import APS, LAYOUT, UNCORRECTED, hears_tone, programs, settings_of, tone
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import schedules
-from testbed.link.opening import open_local_link
+from benchmarks.local_link import open_local_link
 from testbed.simulation.benches import simulated_bench
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.sim.truth import Truth
 from testbed.errors import BenchError
-from testbed.link.validity import warn_of_twins
+from testbed.link.compatibility import warn_of_twins
 from tests.testbed.link.benches import plan, share_delivered, small_link, tampering
 
 

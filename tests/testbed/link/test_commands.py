@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from benchmarks.calibration_trial import run_trial
+from benchmarks.local_link import open_local_link
 from schedules import Channels
 from testbed.bench.file import read_bench
 from testbed.errors import InputError
-from testbed.link.opening import open_link, open_local_link
+from testbed.link.opening import open_link
 from testbed.link.record import Calibration, RadioCalibration
 from testbed.simulation.emulation import emulate_bench
 from tests.drivers.boards.rig import require_libiio

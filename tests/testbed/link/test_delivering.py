@@ -6,13 +6,12 @@ import pytest
 
 import schedules
 from benchmarks.calibration_trial import run_trial, uncalibrated
+from benchmarks.local_link import open_local_link
+from calibration.frames import ApSchedule, common_scale, set_waveform
 from calibration.ofdm import FrameLayout
 from drivers.sim.truth import Truth
 from schedules import Channels
 from testbed.errors import BenchError, InputError
-from testbed.link.opening import open_local_link
-from testbed.link.playing.programs import common_scale
-from testbed.link.program import ApProgram, set_waveform
 from testbed.simulation.benches import replay_bench
 from tests.calibration.signals import gaussian
 from tests.testbed.link.benches import plan, share_delivered, small_link, tampering
@@ -133,7 +132,7 @@ def test_delivery_json_agrees_with_itself():
 def test_one_scale_brings_the_loudest_ap_under_its_limit():
     layout = FrameLayout(blank_slots=(63,))
     programs = {
-        name: ApProgram(layout, np.full((1, 1, 1, 1), gain), 0.0) for name, gain in (("a", 2), ("b", 0.5))
+        name: ApSchedule(layout, np.full((1, 1, 1, 1), gain), 0.0) for name, gain in (("a", 2), ("b", 0.5))
     }
     scale = common_scale(programs, [0])
     assert 0.97 < scale**2 * np.mean(abs(set_waveform(programs["a"], 0)) ** 2) < 1

@@ -4,22 +4,23 @@ import numpy as np
 import pytest
 
 import schedules
+from benchmarks.local_link import open_local_link
 from drivers.sim.truth import Truth
 from schedules import Channels
 from testbed.errors import InputError
-from testbed.link.change import channel_change
-from testbed.link.fit import check_schedule_fits
+from testbed.link.compatibility import check_schedule_fits
 from testbed.link.layout import choose_layout
 from testbed.link.session import LinkSession
+from testbed.link.sounding import channel_change
 from testbed.link.sounding.appending import appended, measure_anchor, return_to_anchor
 from testbed.link.sounding.recording import estimate_recording
 from tests.calibration.signals import gaussian
 from tests.testbed.link.benches import mismatch, plan, share_delivered, small_bench, small_link
 
 
-def retuned(link, air):
+def retuned(link):
     """A later session on the same radios, in which the second AP has come up with another phase."""
-    later = LinkSession(link.bench, link.medium.fleet, air.subbands)
+    later = LinkSession(link.bench, link.medium.fleet)
     later.calibration = later.calibrate().updated({"ap2": {"phase_rad": np.full(2, 2.0)}})
     return later
 
@@ -38,8 +39,8 @@ def test_a_sounding_is_the_true_channel_to_about_its_stated_error(method):
 
 
 def test_stored_reciprocity_coefficients_outlast_a_retune():
-    with small_link(method="reciprocity", sync="shared-clock") as (link, air):
-        stored, later = link.calibrate(), LinkSession(link.bench, link.medium.fleet, air.subbands)
+    with small_link(method="reciprocity", sync="shared-clock") as (link, _air):
+        stored, later = link.calibrate(), LinkSession(link.bench, link.medium.fleet)
         used = later.calibrate(stored).radios["ap2"]
         assert used.reciprocity is stored.radios["ap2"].reciprocity
         assert used.shift_samples != stored.radios["ap2"].shift_samples
@@ -70,8 +71,8 @@ def test_recorded_samples_give_the_same_channels_offline(tmp_path, method):
 
 
 def test_a_schedule_from_an_earlier_session_delivers_once_realigned():
-    with small_link(sync="shared-clock", delay_spread=3e-8) as (link, air):
-        schedule, later = plan(link), retuned(link, air)
+    with small_link(sync="shared-clock", delay_spread=3e-8) as (link, _air):
+        schedule, later = plan(link), retuned(link)
         assert share_delivered(later.deliver(schedule, track=False)) < 0.7
         later.realign(schedule.channels)
         assert share_delivered(later.deliver(schedule, track=False)) > 0.95
@@ -86,10 +87,10 @@ def test_realigning_turns_single_antennas_too():
 
 
 def test_appended_users_see_the_phases_between_aps_that_the_earlier_ones_saw(caplog):
-    with small_link(sync="shared-clock") as (link, air):
+    with small_link(sync="shared-clock") as (link, _air):
         first = link.sound()
         first = first.replace(provenance=first.provenance | measure_anchor(link.medium, link.calibration))
-        later = retuned(link, air)
+        later = retuned(link)
         assert mismatch(later.sound().h[0, :, 0], first.h[0, :, 0]) > 0.03
         later.calibration = return_to_anchor(later.medium, later.calibration, first)
         both = appended(first, later.sound())
@@ -129,4 +130,14 @@ def test_a_schedule_for_another_bench_is_refused(shape, ap_antennas, power_dbm, 
 def test_a_bench_too_large_to_sound_is_refused_before_it_is_tuned():
     bench = small_bench(aps=8, ap_antennas=64)
     with pytest.raises(InputError, match=r"Lower sounding\.subbands"):
-        choose_layout(replace(bench, sounding=replace(bench.sounding, subbands=512)), None)
+        choose_layout(replace(bench, sounding=replace(bench.sounding, subbands=512)))
+
+
+def test_the_resolution_follows_the_measured_delay_spread_unless_the_bench_states_it():
+    def subbands(stated=None, **air):
+        bench = small_bench(**air)
+        with open_local_link(replace(bench, sounding=replace(bench.sounding, subbands=stated))) as (link, _):
+            return link.sound().subbands
+
+    assert 1 == subbands() < subbands(delay_spread=1e-8) < subbands(delay_spread=1e-7)
+    assert subbands(3, delay_spread=1e-7) == 3

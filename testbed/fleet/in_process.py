@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
+from calibration.frames import ApSchedule, Correction, make_frame
 from drivers.errors import RadioError
 from drivers.radio import Capture, Radio, RadioInfo, RadioSettings, Samples
 from drivers.registry import open_radio
 from testbed.bench.model import Bench
-from testbed.link.program import ApProgram, Correction, make_frame
+from testbed.fleet.checksum import program_digest, schedule_checksum
 
 
 class LocalFleet:
@@ -18,7 +19,7 @@ class LocalFleet:
         self.radios: dict[str, Radio] = {}
         self._specs = {radio.name: radio.spec(air_address) for radio in bench.radios}
         self._triggered: list[str] = []
-        self._programs: Mapping[str, ApProgram] = {}
+        self._programs: Mapping[str, ApSchedule] = {}
         self._transmitting: set[str] = set()
 
     def configure(self, settings: Mapping[str, RadioSettings]) -> None:
@@ -40,9 +41,7 @@ class LocalFleet:
         if self._transmitting.intersection(self._triggered):
             self.radios[self._triggered[0]].trigger()
 
-    def load(self, programs: Mapping[str, ApProgram]) -> str:
-        from testbed.fleet.checksum import program_digest, schedule_checksum
-
+    def load(self, programs: Mapping[str, ApSchedule]) -> str:
         self.mute()
         self._programs = programs
         return schedule_checksum({name: program_digest(program) for name, program in programs.items()})

@@ -1,23 +1,29 @@
-"""Whether a stored schedule can be played on a bench, and which radio takes which part."""
+"""Whether a stored schedule, channel file or calibration fits a bench and the radios that answer."""
 
+import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
+from drivers.radio import RadioInfo
 from schedules import Channels, Schedule
 from schedules.atomic import PathLike
 from schedules.checks import listed
 from schedules.rates import ap_powers
 from testbed.bench.model import Bench, BenchRadio, BenchUser
 from testbed.errors import InputError
+from testbed.link.record import Calibration
 
+logger = logging.getLogger(__name__)
+
+_CLOCK_SKEW_S = 60.0
 _POWER_TOLERANCE = 1.001
 Member = TypeVar("Member", BenchRadio, BenchUser)
 
 
-def cast(names: Sequence[str], members: Sequence[Member], kind: str) -> list[Member]:
+def match_names(names: Sequence[str], members: Sequence[Member], kind: str) -> list[Member]:
     """The bench's APs or users for these names: by name if all are there, or else in order if as many."""
     by_name = {member.name: member for member in members}
     if names and all(name in by_name for name in names):
@@ -45,8 +51,8 @@ def needs_joint_transmission(schedule: Schedule, aps: Sequence[BenchRadio]) -> b
 def check_schedule_fits(bench: Bench, schedule: Schedule, path: PathLike) -> None:
     """Raise InputError, naming `path`, unless the bench has the antennas, the power and the sync for it."""
     try:
-        aps = cast(schedule.ap_names, bench.aps, "AP")
-        cast(schedule.user_names, bench.users, "user")
+        aps = match_names(schedule.ap_names, bench.aps, "AP")
+        match_names(schedule.user_names, bench.users, "user")
         if schedule.channels is not None:
             check_channels_fit(bench, schedule.channels)
         _check_precoders(bench, schedule, aps)
@@ -55,7 +61,10 @@ def check_schedule_fits(bench: Bench, schedule: Schedule, path: PathLike) -> Non
 
 
 def check_channels_fit(bench: Bench, channels: Channels) -> None:
-    aps, users = cast(channels.ap_names, bench.aps, "AP"), cast(channels.user_names, bench.users, "user")
+    aps, users = (
+        match_names(channels.ap_names, bench.aps, "AP"),
+        match_names(channels.user_names, bench.users, "user"),
+    )
     here = [(ap.name, ap.antennas) for ap in aps] + [(user.name, len(user.antennas)) for user in users]
     for (name, count), there in zip(here, [*channels.ap_antennas, *channels.user_antennas], strict=True):
         if count != there:
@@ -93,3 +102,65 @@ def _check_precoders(bench: Bench, schedule: Schedule, aps: Sequence[BenchRadio]
             "it serves a user from several APs at once, which sync: free cannot do. Schedule without joint "
             "transmission, or give the APs a shared clock."
         )
+
+
+def warn_of_twins(present: Mapping[str, RadioInfo]) -> None:
+    """Only a warning, since a driver may give all its radios one serial number."""
+    first_with: dict[str, str] = {}
+    for name, info in present.items():
+        if info.serial and (first := first_with.setdefault(info.serial, name)) != name:
+            logger.warning(
+                "Radios %s and %s have the same serial number, %s, so their uris may lead to one board. "
+                "Give each board an address of its own.",
+                first,
+                name,
+                info.serial,
+            )
+
+
+def check_calibration(
+    calibration: Calibration,
+    bench: Bench,
+    present: Mapping[str, RadioInfo] | None = None,
+    path: PathLike = "the calibration",
+) -> None:
+    """Raise InputError with the first reason why not. Serial numbers are known once radios are open."""
+    for reason in _objections(calibration, bench, present or {}):
+        raise InputError(f"{path} does not hold for this bench: {reason}. Run `testbed calibrate` again.")
+
+
+def _objections(calibration: Calibration, bench: Bench, present: Mapping[str, RadioInfo]) -> Iterator[str]:
+    def megahertz(value_hz: float) -> str:
+        return f"{value_hz / 1e6:.12g} MHz"
+
+    settings: list[tuple[str, object, object]] = [
+        (
+            "center_frequency",
+            megahertz(calibration.center_frequency_hz),
+            megahertz(bench.center_frequency_hz),
+        ),
+        ("sample_rate", megahertz(calibration.sample_rate_hz), megahertz(bench.sample_rate_hz)),
+        ("sync", calibration.sync, bench.sync),
+    ]
+    for radio in bench.radios:
+        known = calibration.radios.get(radio.name)
+        if known is None or known.is_ap != (radio in bench.aps):
+            yield f"it has no {'AP' if radio in bench.aps else 'user radio'} {radio.name}"
+            return
+        for key in ("driver", "antennas", "power_dbm"):
+            settings.append((f"{key} of {radio.name}", getattr(known, key), getattr(radio, key)))
+        if radio.name in present:
+            settings.append((f"the serial number of {radio.name}", known.serial, present[radio.name].serial))
+    for what, then, now in settings:
+        if then != now:
+            yield f"{what} was {then}, and is now {now}"
+
+    age_s, limit_s = calibration.age_s, bench.sounding.calibration_max_age_s
+    if age_s > limit_s:
+        yield f"it is stale, at {age_s:.0f} s old when sounding.calibration_max_age is {limit_s:g} s"
+    if age_s < -_CLOCK_SKEW_S:
+        yield f"it is dated {-age_s:.0f} s in the future, so its age is unknown"
+    if bench.sounding.method == "reciprocity" and not any(
+        r.reciprocity.any() for r in calibration.radios.values()
+    ):
+        yield "it has no reciprocity coefficients"

@@ -17,7 +17,7 @@ from testbed.link.sounding.appending import appended, measure_anchor, return_to_
 from testbed.link.sounding.recording import MANIFEST
 
 
-def survey(
+def sound_bench(
     bench: Bench,
     stored: Calibration | None,
     earlier: Channels | None,

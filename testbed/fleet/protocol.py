@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Protocol
 
+from calibration.frames import ApSchedule, Correction
 from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
-from testbed.link.program import ApProgram, Correction
 
 
 class Fleet(Protocol):
@@ -23,7 +23,7 @@ class Fleet(Protocol):
     def transmit(self, frames: Mapping[str, Samples]) -> None:
         """Have these radios repeat their frames and mute all others. Fires the trigger, if there is one."""
 
-    def load(self, programs: Mapping[str, ApProgram]) -> str:
+    def load(self, programs: Mapping[str, ApSchedule]) -> str:
         """Hand each AP its part of a schedule. Returns the checksum that all of them acknowledged."""
 
     def play(self, set_index: int, corrections: Mapping[str, Correction]) -> None:

@@ -1,15 +1,16 @@
-"""An AP's part of a schedule, and the frames that it makes of it. Nodes import this: NumPy only."""
+"""An AP's part of a schedule, and the frames that it makes of it. Nodes run this, so it is NumPy only."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import Complex, power
-from calibration.ofdm import FrameLayout, modulate
+from calibration.arrays import TINY, Complex, Indices, Samples, power
+from calibration.ofdm import GUARD_SAMPLES, FrameLayout, modulate
 from calibration.sequences import probe_grid, stream_grid
-from drivers.radio import GUARD_SAMPLES, Samples
-from testbed.errors import InputError
 
+_POWER_MARGIN = 0.99
+"""Room for what the corrections add to a frame."""
 PILOT_AMPLITUDE = 0.75
 """Of per-AP pilots, relative to probes. A few symbols may favour one AP, which must stay under its limit."""
 
@@ -31,7 +32,7 @@ class Correction:
 
 
 @dataclass(frozen=True)
-class ApProgram:
+class ApSchedule:
     """All that one AP needs to play any set of a schedule."""
 
     layout: FrameLayout
@@ -45,25 +46,23 @@ class ApProgram:
     """The frame begins with this many symbols of per-AP pilots. There are none without joint transmission."""
 
 
-def make_frame(program: ApProgram, set_index: int, correction: Correction) -> Samples:
+def make_frame(part: ApSchedule, set_index: int, correction: Correction) -> Samples:
     """[antennas, frame_samples]: per-AP pilots, then the set's precoded pilots and payload."""
-    if not 0 <= set_index < len(program.precoders):
-        raise InputError(f"set {set_index} is not in the loaded schedule, which has {len(program.precoders)}")
-    return finish_frame(
-        set_waveform(program, set_index, correction.delay_samples), correction, program.power_dbm
-    )
+    if not 0 <= set_index < len(part.precoders):
+        raise ValueError(f"set {set_index} is not in the loaded schedule, which has {len(part.precoders)}")
+    return finish_frame(set_waveform(part, set_index, correction.delay_samples), correction, part.power_dbm)
 
 
-def set_waveform(program: ApProgram, set_index: int, delay_samples: float = 0.0) -> Complex:
-    layout, pilots = program.layout, program.pilot_symbols
-    precoder = program.precoders[set_index][layout.subband_of]
+def set_waveform(part: ApSchedule, set_index: int, delay_samples: float = 0.0) -> Complex:
+    layout, pilots = part.layout, part.pilot_symbols
+    precoder = part.precoders[set_index][layout.subband_of]
     antennas, streams = precoder.shape[1:]
     by_subcarrier = stream_grid(layout, streams).transpose(1, 0, 2) @ precoder.transpose(0, 2, 1)
     grid = by_subcarrier.transpose(1, 0, 2)
     if pilots:
-        own = slice(program.first_antenna, program.first_antenna + antennas)
-        amplitude = PILOT_AMPLITUDE * probe_amplitude(program.power_dbm, antennas)
-        grid[:pilots] = probe_grid(layout, program.total_antennas)[:pilots, :, own] * amplitude
+        own = slice(part.first_antenna, part.first_antenna + antennas)
+        amplitude = PILOT_AMPLITUDE * probe_amplitude(part.power_dbm, antennas)
+        grid[:pilots] = probe_grid(layout, part.total_antennas)[:pilots, :, own] * amplitude
     return modulate(layout, grid, delay_samples)
 
 
@@ -85,3 +84,37 @@ def finish_frame(waveform: Complex, correction: Correction, power_dbm: float) ->
     # The common scale has seen to the limit already. Should it ever fail, the limit wins over the precoder.
     excess = float(power(frame).sum(dtype=np.float64)) / frame.shape[1] / 10 ** (power_dbm / 10)
     return frame / np.float32(np.sqrt(excess)) if excess > 1 else frame
+
+
+def common_scale(parts: Mapping[str, ApSchedule], sets: Sequence[int]) -> float:
+    """The one factor, at most 1, that keeps every frame of every AP under its limit.
+
+    Scaling one AP alone would undo the nulls that it forms with the others.
+    """
+    scale = 1.0
+    for part in parts.values():
+        layout = part.layout
+        first_precoded = layout.used_positions[part.pilot_symbols] * layout.symbol_samples
+        allowed = _POWER_MARGIN * 10 ** (part.power_dbm / 10) * layout.frame_samples
+        for index in sets:
+            energy = power(set_waveform(part, index)).sum(axis=0, dtype=float)
+            room = max(allowed - energy[:first_precoded].sum(), 0)
+            scale = min(scale, float(np.sqrt(room / (energy[first_precoded:].sum() + TINY))))
+    return scale
+
+
+def phase_aligned(precoders: Complex, stream_user: Indices, h: Complex) -> Complex:
+    """`precoders` [sets, subbands, tx, streams], turned so that each stream has one phase across the band.
+
+    No rate depends on those phases, but a receiver finds its frame by adding the band up coherently.
+    `h` is [subbands, users, rx, tx].
+    """
+    precoders = precoders.copy()
+    if precoders.shape[1] == 1 or len(h) != precoders.shape[1]:
+        return precoders
+    for index, stream in np.argwhere(stream_user >= 0):
+        beam = precoders[index, :, :, stream]
+        arriving = np.einsum("srt,st->sr", h[:, stream_user[index, stream]], beam)
+        strongest = np.linalg.svd(arriving, full_matrices=False)[0][:, 0]
+        beam *= np.exp(-1j * np.angle(strongest))[:, None]
+    return precoders

@@ -1,14 +1,47 @@
-"""The coefficients that turn uplink channels into downlink ones, from measuring both."""
+"""What belongs to the radios' chains, and so outlasts a retune: transmitters' errors, and reciprocity."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from calibration.arrays import Real
 from calibration.estimation import Response
+from calibration.frontend import transmit_errors
 from calibration.reciprocity import fit_reciprocity, match_delay
 from testbed.link.calibrating.levels import measure_floors, set_gains
 from testbed.link.layout import sounding_frames
-from testbed.link.medium import LiveMedium
-from testbed.link.probing import hear_probes
+from testbed.link.medium import LiveMedium, Medium
+from testbed.link.probing import amplitudes, hear_probes, resolved
 from testbed.link.record import Calibration
+
+_SPARE_LISTENERS = 2
+
+
+def measure_transmitters(medium: Medium, calibration: Calibration, snr: Real) -> Calibration:
+    """Each AP's IQ imbalance, carrier leakage and EVM floor. `snr` is [user radios, heard APs]."""
+    changes, responses = {}, []
+    for name, heard in zip(calibration.heard_aps, snr.T, strict=True):
+        # Telling the antennas' leakages apart takes as many receivers.
+        nearest = np.argsort(-heard)[: calibration.radios[name].antennas + _SPARE_LISTENERS]
+        listeners = [calibration.user_radios[row] for row in nearest if heard[row]]
+        estimates = dict(hear_probes(medium, calibration, f"transmitter of {name}", [name], listeners))
+        responses += [each.response for each in estimates.values()]
+        if estimates:
+            amplitude = amplitudes(calibration, [name])
+            errors = transmit_errors(
+                calibration.layout,
+                [
+                    replace(each, response=each.response.per_amplitude(1 / amplitude))
+                    for each in estimates.values()
+                ],
+                [calibration.radios[listener].noise_mw for listener in estimates],
+            )
+            changes[name] = {
+                "transmit_image": errors.image,
+                "transmit_leakage": errors.leakage * amplitude,
+                "evm": errors.evm,
+            }
+    return resolved(calibration.updated(changes), responses)
 
 
 def measure_reciprocity(medium: LiveMedium, calibration: Calibration) -> Calibration:

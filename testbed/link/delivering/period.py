@@ -2,32 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from calibration.alignment import Links, link_delays
+from calibration.alignment import Links, best_listeners, link_delays
 from calibration.arrays import Real
-from calibration.ofdm import capture_samples
+from calibration.frames import PILOT_AMPLITUDE, ApSchedule, common_scale, phase_aligned
+from calibration.ofdm import FrameLayout, capture_samples
 from calibration.receiver import receive_slot
+from calibration.tracking import DriftTracker, pilot_response
 from schedules import Channels, Schedule
 from testbed.bench.model import BenchUser
-from testbed.link.delivery import SyncErrors, UserTally
+from testbed.link.delivering.outcome import SyncErrors, UserTally
 from testbed.link.layout import with_subbands
 from testbed.link.medium import CLIPPING_PEAK, LiveMedium
-from testbed.link.playing.programs import build_programs
-from testbed.link.playing.steering import Tracker, compare, hear_again, references_of, steered
-from testbed.link.probing import best_witnesses
+from testbed.link.probing import amplitudes, rows_of
+from testbed.link.realigning import compare, corrected, hear_again, references_of
 from testbed.link.record import Calibration
-from testbed.link.sounding import rows_of
 
 _SLOTS_WHILE_SCHEDULING = 100
 """The drift that is expected between sounding and the first slot. A larger one is taken for a jump."""
+_PILOT_SHARE = 8
+"""One symbol in so many holds per-AP pilots."""
 _PLAINLY_AUDIBLE_SNR = 1.0
 _LEAST_SHARE = 0.01
 """Of the strongest AP's power, for another to be expected beside it."""
 
 
-class Player:
+class Period:
     """After `play`, `tallies`, `sync` and `calibration` hold the outcome."""
 
     def __init__(
@@ -46,18 +49,25 @@ class Player:
         """APs whose probes can no longer be found where the calibration put them."""
         self._medium, self._schedule, self._users = medium, schedule, users
         self._layout = with_subbands(calibration.layout, schedule.precoders.shape[1])
-        self._programs = build_programs(calibration, self._layout, aps, schedule, channels)
-        self._senders = list(self._programs)
-        self._pilot_symbols = self._programs[self._senders[0]].pilot_symbols
+        self._parts = _ap_schedules(calibration, self._layout, aps, schedule, channels)
+        self._senders = list(self._parts)
+        self._pilot_symbols = self._parts[self._senders[0]].pilot_symbols
         self._references = references_of(channels, users, aps, self._senders)
         self._snr = 10 ** (channels.link_snr_db()[:, [aps.index(name) for name in self._senders]] / 10)
-        self._tracker = Tracker(calibration, self._senders)
+        radios = [calibration.radios[name] for name in self._senders]
+        self._tracker = DriftTracker(
+            [radio.phase_jitter_rad for radio in radios], [radio.delay_jitter_samples for radio in radios]
+        )
+        self._evm = max(radio.evm for radio in radios)
+        self._amplitudes = PILOT_AMPLITUDE * amplitudes(calibration, self._senders).repeat(
+            calibration.antenna_counts(self._senders)
+        )
         self.sync = SyncErrors(self._senders if self._pilot_symbols else [])
 
     def play(self, track: bool) -> None:
         track = track and self._pilot_symbols > 0
         fleet = self._medium.fleet
-        fleet.load(self._programs)
+        fleet.load(self._parts)
         if track:
             self._catch_up()
         for slot, index in enumerate(self._schedule.slot_table.tolist()):
@@ -72,7 +82,7 @@ class Player:
 
     def _catch_up(self) -> None:
         """Cancel what drifted since the sounding, before the first slot pays for it."""
-        rows = best_witnesses(self._snr)
+        rows = best_listeners(self._snr)
         heard = dict(
             hear_again(self._medium, self.calibration, self._senders, [self._references[n] for n in rows])
         )
@@ -92,7 +102,7 @@ class Player:
     def _correct(self, links: Sequence[Links], slots: int = 1) -> tuple[Real, Real]:
         phases_rad, delays = self._tracker.errors(links, slots)
         by_antenna = phases_rad.repeat(self.calibration.antenna_counts(self._senders))
-        self.calibration = steered(self.calibration, self._senders, by_antenna, delays)
+        self.calibration = corrected(self.calibration, self._senders, by_antenna, delays)
         return phases_rad, delays
 
     def _receive(self, index: int) -> list[Links]:
@@ -118,11 +128,16 @@ class Player:
                 self.tallies[user].add(index, streams, reception, clipped=capture.peak >= CLIPPING_PEAK)
                 if reception and self._pilot_symbols:
                     reference = self._references[user]
-                    links.append(
-                        self._tracker.read_pilots(
-                            self._layout, reception.received, self._pilot_symbols, reference
-                        )
+                    floor = self.calibration.radios[radio].noise_mw[reference.rows]
+                    response = pilot_response(
+                        self._layout,
+                        reception.received,
+                        self._pilot_symbols,
+                        self._amplitudes,
+                        floor,
+                        self._evm,
                     )
+                    links.append(compare(self.calibration, self._senders, reference, response))
         return links
 
     def _serving_ap(self, index: int, streams: Sequence[int]) -> str:
@@ -130,5 +145,28 @@ class Player:
         if self._pilot_symbols:
             return self._senders[0]
         return max(
-            self._senders, key=lambda name: abs(self._programs[name].precoders[index][..., streams]).sum()
+            self._senders, key=lambda name: abs(self._parts[name].precoders[index][..., streams]).sum()
         )
+
+
+def _ap_schedules(
+    calibration: Calibration, layout: FrameLayout, aps: Sequence[str], schedule: Schedule, channels: Channels
+) -> dict[str, ApSchedule]:
+    """`aps` are the schedule's. Those that nobody hears get no part."""
+    precoders = phase_aligned(schedule.precoders, schedule.stream_user, channels.h).astype(np.complex64)
+    columns = calibration.spans(aps)
+    senders = [name for name in aps if name in calibration.heard_aps]
+    has_pilots = calibration.joint_transmission and len(senders) > 1
+    parts = {
+        name: ApSchedule(
+            layout,
+            np.ascontiguousarray(precoders[:, :, columns[name]]),
+            calibration.radios[name].limit_dbm,
+            first_antenna=span.start,
+            total_antennas=int(calibration.antenna_counts(senders).sum()),
+            pilot_symbols=layout.symbols // _PILOT_SHARE if has_pilots else 0,
+        )
+        for name, span in calibration.spans(senders).items()
+    }
+    scale = np.float32(common_scale(parts, np.flatnonzero(schedule.slot_counts).tolist()))
+    return {name: replace(part, precoders=part.precoders * scale) for name, part in parts.items()}

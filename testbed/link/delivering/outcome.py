@@ -1,5 +1,6 @@
 """What a schedule delivered, measured from received samples, and its form in delivery.json."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,9 @@ from schedules.fairness import fairness_index
 Cause: TypeAlias = Literal["noise", "stale channel", "phase", "clipping"]
 
 _LEAST_SINR = 1e-3
+_SHORTFALL = 0.1
+_NOTICEABLE = 0.05
+"""Interference, relative to the noise and interference that the schedule reckoned with."""
 _RMS_RADIANS_PER_SAMPLE = 1.36
 """The rms phase, across the occupied band, of a delay of one sample."""
 
@@ -171,3 +175,27 @@ class Delivery:
             "users": users,
             "sync": self.sync.to_json(),
         }
+
+
+def users_who_fell_short(delivery: Delivery) -> list[str]:
+    is_short = delivery.delivered_rates < (1 - _SHORTFALL) * delivery.predicted_rates
+    return [name for name, short in zip(delivery.user_names, is_short, strict=True) if short]
+
+
+def likely_causes(delivery: Delivery, change: Mapping[str, float]) -> dict[str, Cause]:
+    """`change` is the share of each user's channel power that has changed since the sounding."""
+    return {name: _cause(delivery, name, change.get(name, 0.0)) for name in users_who_fell_short(delivery)}
+
+
+def _cause(delivery: Delivery, name: str, change: float) -> Cause:
+    user = delivery.user_names.index(name)
+    tally = delivery.tallies[user]
+    if tally.clipped_slots:
+        return "clipping"
+    stream_slots = max(sum(map(len, tally.sinr.values())), 1)
+    planned_sinr = 2 ** (delivery.predicted_rates[user] * delivery.schedule.slots / stream_slots) - 1
+    # Both are shares of the channel's power, and about that much of each other stream leaks past its null.
+    sync_error = math.inf if delivery.needs_calibration else delivery.sync.mean_square
+    if max(change, sync_error) * max(planned_sinr, 1) < _NOTICEABLE:
+        return "noise"
+    return "stale channel" if change > sync_error else "phase"

@@ -6,25 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.alignment import Links, antenna_phases, combine_delays, combine_phases, compare_links
-from calibration.arrays import TINY, Complex, Real, power, wrap
-from calibration.estimation import Response, correlate
-from calibration.ofdm import FrameLayout, Received
-from calibration.sequences import probe_grid
-from calibration.tracking import DriftFilter
+from calibration.arrays import Complex, Real, wrap
+from calibration.estimation import Response
 from schedules import Channels
 from testbed.bench.model import BenchUser
 from testbed.link.layout import with_subbands
 from testbed.link.medium import Medium
-from testbed.link.probing import amplitudes, hear_probes
-from testbed.link.program import PILOT_AMPLITUDE
+from testbed.link.probing import hear_probes, rows_of
 from testbed.link.record import Calibration
-from testbed.link.sounding import rows_of
-
-_LEAST_PHASE_STEP_RAD = np.radians(0.2)
-_LEAST_DELAY_STEP_SAMPLES = 5e-4
-"""Drift too slow for the re-push test to see still adds up over a period."""
-_DELAY_JUMP_SAMPLES = 3.0
-_LEAST_DISTORTION = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +61,7 @@ def compare(calibration: Calibration, aps: Sequence[str], reference: Reference, 
     return compare_links(layout, response, reference.h, reference.error, calibration.first_antennas(aps))
 
 
-def steered(
+def corrected(
     calibration: Calibration, aps: Sequence[str], phases_rad: Real, delays_samples: Real
 ) -> Calibration:
     """With these errors cancelled: a phase for each antenna, and a delay for each AP."""
@@ -96,46 +85,10 @@ def realign(
     if heard := list(hear_again(medium, calibration, aps, references)):
         layout = with_subbands(calibration.layout, len(references[0].h))
         phases_rad = antenna_phases(layout, [now for _, now in heard], [before.h for before, _ in heard])
-        calibration = steered(calibration, aps, phases_rad, np.zeros(len(aps)))
+        calibration = corrected(calibration, aps, phases_rad, np.zeros(len(aps)))
     links = [compare(calibration, aps, *pair) for pair in hear_again(medium, calibration, aps, references)]
     if not links:
         return calibration, 1.0
     phases_rad = combine_phases(links).solve().repeat(calibration.antenna_counts(aps))
-    calibration = steered(calibration, aps, phases_rad, combine_delays(links).solve())
+    calibration = corrected(calibration, aps, phases_rad, combine_delays(links).solve())
     return calibration, float(np.median([link.change for link in links]))
-
-
-class Tracker:
-    """Follows each AP's phase and delay from what users hear of its pilots."""
-
-    def __init__(self, calibration: Calibration, aps: Sequence[str]) -> None:
-        self._calibration, self._aps = calibration, aps
-        radios = [calibration.radios[name] for name in aps]
-        self._amplitudes = PILOT_AMPLITUDE * amplitudes(calibration, aps).repeat(
-            calibration.antenna_counts(aps)
-        )
-        self._distortion = max(_LEAST_DISTORTION, *(radio.evm for radio in radios))
-        phase_steps = np.maximum([radio.phase_jitter_rad for radio in radios], _LEAST_PHASE_STEP_RAD)
-        delay_steps = np.maximum([radio.delay_jitter_samples for radio in radios], _LEAST_DELAY_STEP_SAMPLES)
-        self._phase = DriftFilter(phase_steps, np.pi)
-        self._delay = DriftFilter(delay_steps, _DELAY_JUMP_SAMPLES)
-
-    def read_pilots(
-        self, layout: FrameLayout, received: Received, symbols: int, reference: Reference
-    ) -> Links:
-        """From the first `symbols` symbols of a slot's frame."""
-        is_pilot = received.symbol < symbols
-        grid = received.grid[is_pilot]
-        h, energy = correlate(grid, probe_grid(layout, len(self._amplitudes))[received.symbol[is_pilot]])
-        floor = self._calibration.radios[reference.radio].noise_mw[reference.rows]
-        noise = floor + self._distortion * power(grid).mean(axis=(0, 1)) + TINY
-        response = Response(h, energy[:, None] / noise[:, None]).per_amplitude(self._amplitudes)
-        return compare(self._calibration, self._aps, reference, response)
-
-    def errors(self, links: Sequence[Links], slots: int = 1) -> tuple[Real, Real]:
-        """Each AP's phase and delay error, for the caller to cancel, `slots` after the last call."""
-        nothing = np.zeros(len(self._aps))
-        links = links or [Links(nothing, nothing, nothing, nothing, 0.0)]
-        return self._phase.update(combine_phases(links), slots), self._delay.update(
-            combine_delays(links), slots
-        )

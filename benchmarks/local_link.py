@@ -1,0 +1,23 @@
+"""A link without nodes, for tests and benchmarks."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from testbed.bench.model import Bench
+from testbed.errors import InputError
+from testbed.fleet.in_process import LocalFleet
+from testbed.link.session import LinkSession
+from testbed.simulation.air import BenchAir, start_air
+
+
+@contextmanager
+def open_local_link(bench: Bench) -> Iterator[tuple[LinkSession, BenchAir]]:
+    """As `open_link` for a bench of `sim` radios, with radios and air in this process."""
+    if any(radio.driver != "sim" for radio in bench.radios):
+        raise InputError(
+            "only `sim` radios can run without nodes, whose watchdog mutes a board. Use open_link."
+        )
+    with start_air(bench, in_process=True) as air, closing(LocalFleet(bench, air.address)) as fleet:
+        link = LinkSession(bench, fleet)
+        link.configure()
+        yield link, air
