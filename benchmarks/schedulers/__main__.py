@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.schedulers import first_use, kernel, scaling, targets
 from benchmarks.schedulers.measuring import Verdicts
-from schedules.algorithms.column_generation.engine import usable_cores
+from schedules.wmmse.threads import usable_cores
 
 SECTIONS = {
     "default": targets.default,

@@ -7,12 +7,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.schedulers.measuring import Verdicts
-from schedules import Problem
-from schedules.algorithms.column_generation import reference
-from schedules.algorithms.column_generation.engine import Engine, usable_cores
-from schedules.algorithms.column_generation.pricing import build
-from schedules.algorithms.column_generation.search import begin_search
+from schedules.algorithms.column_generation.search import begin_search, bounded, solver_for
+from schedules.kernels.twins.wmmse import OneSet
 from schedules.planning.posing import pose
+from schedules.wmmse.solver import Solver
+from schedules.wmmse.threads import usable_cores
 from testbed.simulation.channels import simulate_channels
 
 SETS, STEPS = 128, 20
@@ -33,12 +32,12 @@ def _compare(users: int, aps: int, blas_gflops: dict[int, float]) -> float:
     settings = {"slots": 100, "joint_transmission": True}
     problem = pose(simulate_channels(users, aps), settings, "time", None, None, ())[0]
     for threads in sorted(blas_gflops):
-        with Engine(problem, threads) as engine:
-            prices = engine.bounded(1 / problem.solo_rates)
-            sets = build(begin_search(engine), np.arange(SETS) % users, prices)
-            kernel_s = _best_s(lambda: engine.tune(sets, prices, STEPS)) / (SETS * STEPS)  # noqa: B023
+        with solver_for(problem, threads) as solver:
+            prices = bounded(problem, 1 / problem.solo_rates)
+            sets = begin_search(problem, solver).pricing.build(np.arange(SETS) % users, prices)
+            kernel_s = _best_s(lambda: solver.tune(sets, prices, STEPS)) / (SETS * STEPS)  # noqa: B023
         with threadpool_limits(1):
-            numpy_s = np.mean([_numpy_step_s(problem, sets[n : n + 1], prices) for n in range(8)])
+            numpy_s = np.mean([_numpy_step_s(solver, sets[n : n + 1], prices) for n in range(8)])
         gflops = 1e-9 * _flop(sets.sizes, problem.rx, problem.tx).mean() / kernel_s
         print(
             f"{problem.tx:2} {sets.sizes.mean():8.1f} {threads:8} {1e6 * numpy_s:10.0f}"
@@ -49,11 +48,13 @@ def _compare(users: int, aps: int, blas_gflops: dict[int, float]) -> float:
     return float(numpy_s / kernel_s)
 
 
-def _numpy_step_s(problem: Problem, one, prices: np.ndarray) -> float:
+def _numpy_step_s(solver: Solver, one, prices: np.ndarray) -> float:
     users = one.user[0, : one.sizes[0]]
-    receivers = one.receiver[0, : len(users)].swapaxes(0, 1).astype(complex)
-    given = problem.unit_h[:, users], problem.ap_of_antenna, prices[users], receivers, one.ap_price[0]
-    return _best_s(lambda: reference.step(*given))
+    twin, receivers = (
+        OneSet(solver.channels, users, prices[users]),
+        one.receiver[0, : len(users)].swapaxes(0, 1),
+    )
+    return _best_s(lambda: twin.tune(receivers, one.ap_price[0], STEPS, feasible=False)) / STEPS
 
 
 def _flop(streams: np.ndarray, rx: int, tx: int) -> np.ndarray:

@@ -1,18 +1,22 @@
 """Weighted sum-rate maximisation under per-AP limits: problem (21), by the WMMSE iteration of Table II.
 
-`reference` explains the iteration in plain NumPy, and `kernel` is its compiled twin.
+`solve` does it for one set. `solver` runs steps on batches of `sets`. `kernels.twins.wmmse` explains a step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from schedules.arrays import Complex, Integers, Real
 from schedules.problem import CommunicationSet
-from schedules.wmmse.kernel import iterate, workspace
+from schedules.rates import ap_powers, set_rates
+from schedules.wmmse.sets import Sets
+from schedules.wmmse.solver import Solver
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _SILENT = 1e-4  # Of the highest weighted rate in the set.
+_DEAD = 1e-9  # Likewise. Such a stream is dropped, to save its time.
+_STEPS_BETWEEN_CHECKS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,8 @@ class Solution:
     def as_set(self, users: Integers) -> CommunicationSet:
         """The communication set of those `users` whom the iteration has not silenced."""
         rx = self.precoders.shape[2] // len(users)
-        worth = self.weights * self.rates
-        live = np.repeat(worth >= _SILENT * worth.max(), rx)
+        weighted = self.weights * self.rates
+        live = np.repeat(weighted >= _SILENT * weighted.max(), rx)
         return CommunicationSet(self.precoders[:, :, live], np.repeat(users, rx)[live])
 
 
@@ -56,30 +60,46 @@ def solve(
     Args:
         start: precoders to improve on, shaped like the solution's. A silent stream stays silent.
         serving_ap: [users], to serve each user from one AP alone while the others only avoid it.
-        tolerance: stop when the objective has moved by less than this fraction for three steps.
+        tolerance: stop when a step moves the objective by less than this fraction.
     """
     subbands, users, rx, tx = h.shape
-    amplitude = np.sqrt(ap_power_mw)[ap_of_antenna]
-    unit_h = np.ascontiguousarray((h * amplitude).reshape(subbands, users * rx, tx), complex)
+    amplitude = np.sqrt(ap_power_mw)[ap_of_antenna, None]
     weights = np.array(weights, float)
     weights /= weights.max() or 1
-    rows = _matched_filters(unit_h, weights) if start is None else start.swapaxes(1, 2) / amplitude
-    serving = np.full(users, -1) if serving_ap is None else np.array(serving_ap, np.int64)
-    if serving_ap is not None:
-        rows = rows * (np.repeat(serving, rx)[:, None] == ap_of_antenna)
-    rows = np.ascontiguousarray(rows, complex)
-    prices = np.ones(len(ap_power_mw)) if prices is None else np.array(prices, float)
-    nats = np.zeros(users)
-    ap_of = np.array(ap_of_antenna, np.int64)
-    work = workspace(rows, users, len(prices))
-    steps = iterate(unit_h, ap_of, serving, weights, rows, prices, nats, work, max_steps, float(tolerance))
-    return Solution((rows * amplitude).swapaxes(1, 2), nats / np.log(2), weights, prices, steps)
+    stream_user, mode = np.divmod(np.arange(users * rx)[None], rx)
+    with Solver(h * amplitude[:, 0], ap_of_antenna, serving_ap=serving_ap) as solver:
+        if start is None:
+            # Twin users with one weight would start on a saddle, and share the slot to the harm of both.
+            tilted = weights * (1 + 0.3 * (np.arange(users) * _GOLDEN_RATIO % 1))
+            sets = solver.on_eigenmodes(stream_user, mode, tilted)
+        else:
+            sets = solver.measure(stream_user, (start / amplitude)[None], weights)
+        if prices is not None:
+            sets.ap_price[:] = prices
+        sets, sent, steps = converge(solver, sets, weights, max_steps, tolerance)
+    owner = sets.user[0, sets.user[0] >= 0]
+    precoders = np.zeros((1, subbands, tx, users * rx), complex)
+    precoders[..., owner * rx + np.arange(len(owner)) - np.searchsorted(owner, owner)] = sent[
+        ..., : len(owner)
+    ]
+    precoders *= amplitude / np.sqrt(ap_powers(precoders, ap_of_antenna).max() or 1)
+    rates = set_rates(h, precoders, stream_user)[0]
+    return Solution(precoders[0], rates, weights, sets.ap_price[0] / sets.ap_price.sum(dtype=float), steps)
 
 
-def _matched_filters(unit_h: Complex, weights: Real) -> Complex:
-    """Each stream aimed at one receive antenna, with a power that follows its user's weight."""
-    # Twin users with one weight would start on a saddle, and share the slot to the harm of both.
-    tilted = weights * (1 + 0.3 * (np.arange(len(weights)) * _GOLDEN_RATIO % 1))
-    stream_weights = np.repeat(tilted, unit_h.shape[1] // len(weights))
-    gains = (unit_h.real**2 + unit_h.imag**2).sum(axis=(0, 2))
-    return np.asarray(unit_h.conj() * np.sqrt(stream_weights / np.maximum(gains, 1e-200))[:, None])
+def converge(
+    solver: Solver, sets: Sets, weights: Real, max_steps: int, tolerance: float
+) -> tuple[Sets, Complex, int]:
+    """Tune `sets` until the best stands still. Returns it, its precoders for limits of 1, and the steps."""
+    highest, last, steps = -1.0, 0.0, 0
+    while True:
+        more = max(min(_STEPS_BETWEEN_CHECKS, max_steps - steps), 1)
+        sets, precoders = solver.precoders(sets, weights, more)
+        weighted, steps = weights[sets.user] * sets.stream_rate, steps + more
+        leader = int(weighted.sum(axis=1).argmax())
+        if (value := weighted[leader].sum()) > highest:
+            highest, best, best_precoders = value, sets[leader : leader + 1], precoders[leader : leader + 1]
+        if steps >= max_steps or not abs(value - last) > tolerance * more * value:
+            return best, best_precoders, steps
+        last, alive = value, weighted > _DEAD * weighted.max()
+        sets = replace(sets, user=np.where(alive, sets.user, -1))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from schedules import Channels
+from schedules import Allocation, Channels, plan
+from schedules.problem import honours
 
 
 def gaussian(rng, *shape):
@@ -18,6 +19,19 @@ def room(seed=0, *, users=6, ap_antennas=(2, 1, 3), rx=2, subbands=1, snr_db=15,
     h *= (np.arange(rx) < user_antennas[:, None])[:, :, None]
     power_dbm, noise_dbm = rng.uniform(6, 14, len(ap_antennas)), rng.uniform(-88, -82, users)
     return Channels(h, ap_antennas, power_dbm, noise_dbm, user_antennas, **more)
+
+
+def problem_of(channels, **settings):
+    """The problem that `plan` hands to an algorithm."""
+    problems = []
+
+    @honours("joint_transmission", "solo_users", "demands", "objective")
+    def keep(problem):
+        problems.append(problem)
+        return Allocation(problem.solo_sets(), np.ones(problem.users, int))
+
+    plan(channels, keep, **settings)
+    return problems[0]
 
 
 def equation_3(channels, precoders, stream_user):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from schedules import plan, wmmse
-from schedules.wmmse import reference
 from tests.schedules.samples import equation_3, gaussian, loads, room
 
 
@@ -16,26 +15,19 @@ def rates_of(channels, precoders):
 
 @pytest.mark.parametrize("serving_ap", [None, np.array([2, 0, 2])])
 @pytest.mark.parametrize("snr_db", [0, 40])
-def test_the_kernel_takes_the_steps_of_the_numpy_version(serving_ap, snr_db):
+def test_a_start_is_improved_and_the_rates_are_those_of_equation_3(serving_ap, snr_db):
     channels, weights = room(users=3, subbands=2, snr_db=snr_db), np.array([1, 0.7, 0.9])
     start = gaussian(np.random.default_rng(1), 2, channels.tx, 6)
     if serving_ap is not None:
         start *= channels.ap_of_antenna[:, None] == np.repeat(serving_ap, 2)
     start /= np.sqrt(loads(channels, start).max())
-    amplitude = np.sqrt(channels.ap_power_mw)[channels.ap_of_antenna]
-    unit_h, precoders, prices = channels.whitened() * amplitude, start / amplitude[:, None], np.ones(3)
-    met = [rates_of(channels, start)]
-    for _ in range(5):
-        precoders, prices = reference.step(
-            unit_h, channels.ap_of_antenna, weights, precoders, prices, serving_ap
-        )
-        met.append(rates_of(channels, precoders * amplitude[:, None]))
 
     solution = solve(channels, weights, start=start, serving_ap=serving_ap, max_steps=5, tolerance=0)
 
-    assert weights @ solution.rates > 1.2 * weights @ met[0]
-    assert solution.rates == pytest.approx(max(met, key=weights.dot), abs=1e-6)
-    assert solution.prices == pytest.approx(prices, abs=1e-6)
+    assert weights @ solution.rates > 1.2 * weights @ rates_of(channels, start)
+    assert loads(channels, solution.precoders).max() == pytest.approx(1)
+    if serving_ap is not None:
+        assert not solution.precoders[start == 0].any()
     assert solution.rates == pytest.approx(rates_of(channels, solution.precoders), abs=1e-8)
 
 

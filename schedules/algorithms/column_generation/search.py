@@ -6,13 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from schedules.algorithms.column_generation.budget import Budget
-from schedules.algorithms.column_generation.engine import Engine
-from schedules.algorithms.column_generation.sets import Sets
-from schedules.arrays import Complex, Integers
+from schedules.algorithms.column_generation.effort import usual_work
+from schedules.algorithms.column_generation.pricing import Pricing
+from schedules.arrays import Complex, Integers, Real
+from schedules.master import slots
 from schedules.problem import Problem
+from schedules.uncertainty import Uncertainty
+from schedules.wmmse.sets import Sets
+from schedules.wmmse.solver import Solver
 
 # Trimming and checking a schedule take a fixed time, and that of so many WMMSE steps for each user.
 _FINISHING_S, _FINISHING_STEPS = 0.012, 55
+# The search drops a stream that gives its user less than this part of what TDMA would.
+_LEAST_RATE = 1e-2
+# A price of zero would silence its user for good. This floor is on the price of a slot, against the mean.
+_LEAST_PRICE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,22 +28,51 @@ class Search:
     """`solo` has, for each user, the set that serves it alone."""
 
     problem: Problem
-    engine: Engine
+    pricing: Pricing
     solo: Sets
     budget: Budget
-    rng: np.random.Generator
+
+    @property
+    def solver(self) -> Solver:
+        return self.pricing.solver
 
 
-def begin_search(engine: Engine) -> Search:
-    problem, started = engine.problem, time.monotonic()
-    engine.load_kernels()
-    steps = _FINISHING_STEPS * min(problem.slots, problem.users)
-    budget = Budget(problem, time.monotonic() - started, lambda: _FINISHING_S + engine.seconds(steps))
-    return Search(problem, engine, solo_sets(engine), budget, np.random.default_rng(problem.seed))
+def solver_for(problem: Problem, threads: int, subbands: Integers | slice = slice(None)) -> Solver:
+    """The solver of the problem's channels on those `subbands`."""
+    errors = problem.uncertainty and Uncertainty(
+        problem.uncertainty.estimation_error * problem.ap_power_mw,
+        problem.uncertainty.phase_jitter_rad,
+        problem.uncertainty.evm,
+    )
+    serving_ap = None if problem.joint_transmission else problem.strongest_ap
+    return Solver(
+        problem.unit_h[subbands],
+        problem.ap_of_antenna,
+        serving_ap=serving_ap,
+        uncertainty=errors,
+        threads=threads,
+    )
 
 
-def solo_sets(engine: Engine) -> Sets:
-    return engine.measure(*solo_streams(engine.problem), engine.bounded(1 / engine.problem.solo_rates))
+def begin_search(problem: Problem, solver: Solver, subbands: Integers | slice = slice(None)) -> Search:
+    started = time.monotonic()
+    solver.load_kernel()
+    slots.load_kernel()
+    work = _FINISHING_STEPS * min(problem.slots, problem.users) * solver.step_work(solver.streams)
+    work = min(work, usual_work(solver) / 2)
+    budget = Budget(problem, time.monotonic() - started, lambda: _FINISHING_S + solver.seconds(work))
+    tdma_rates = problem.target_share / (problem.target_share / problem.solo_rates).sum()
+    least_rates = _LEAST_RATE * np.minimum(tdma_rates, problem.demands)
+    pricing = Pricing(solver, np.random.default_rng(problem.seed), ~problem.solo_users, least_rates)
+    stream_user, precoders = solo_streams(problem)
+    solo = solver.measure(stream_user, precoders[:, subbands], bounded(problem, 1 / problem.solo_rates))
+    return Search(problem, pricing, solo, budget)
+
+
+def bounded(problem: Problem, prices: Real) -> Real:
+    """The same prices, at a scale and within a range that suit single precision."""
+    slot_price = prices * problem.solo_rates
+    return np.asarray(np.maximum(slot_price / (slot_price.mean() or 1), _LEAST_PRICE) / problem.solo_rates)
 
 
 def solo_streams(problem: Problem) -> tuple[Integers, Complex]:

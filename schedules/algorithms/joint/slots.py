@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schedules.algorithms.joint.subproblem import solve_slot
-from schedules.algorithms.joint.switching import new_workspace
 from schedules.arrays import Complex, Integers, Real
+from schedules.kernels.switching.step import new_workspace
+from schedules.kernels.switching.subproblem import solve_slot
 from schedules.problem import CommunicationSet, Problem
 
 _TOLERANCE = 2e-4  # epsilon_1 of Table II, as a fraction of the weighted sum rate

@@ -3,12 +3,9 @@
 Powers are folded into the channel, so that P_t is the number of APs. Norms are means over subbands.
 """
 
-import math
-
 import numpy as np
 
 from schedules.arrays import Complex, Integers, Real, adjoint
-from schedules.compiled import inner_kernel, kernel
 from schedules.problem import Problem
 
 _RANK_TOLERANCE = 1e-10  # Of a user's channel energy.
@@ -19,7 +16,7 @@ class UserSelection:
     """Holds what does not depend on the weights, so that it is worked out once for all sets."""
 
     def __init__(self, problem: Problem) -> None:
-        self._h = problem.unit_h
+        self._h = np.ascontiguousarray(problem.unit_h)
         self._power = problem.aps / problem.user_antennas
         self._energy = _energies(self._h)
         _, singular, rows = np.linalg.svd(self._h, full_matrices=False)
@@ -32,81 +29,32 @@ class UserSelection:
     def select(self, weights: Real, most: int) -> Integers:
         """At most `most` of the users with a positive weight, in the order of their selection."""
         candidates = np.flatnonzero(weights > 0)
-        weights = np.asarray(weights[candidates], float)
-        first = int((weights * self._solo_nats[candidates]).argmax())
-        chosen = np.full(min(most, len(candidates)), first)
-        remaining = self._h.swapaxes(0, 1)[candidates].copy()
-        known = self._power, self._energy, self._energy_beside
-        count = _add_users(chosen, candidates, weights, known, remaining, np.empty(self._h.shape[3], complex))
-        return np.asarray(candidates[chosen[:count]])
+        weights, power, energy = weights[candidates], self._power[candidates], self._energy[candidates]
+        chosen = [int((weights * self._solo_nats[candidates]).argmax())]
+        remaining = np.ascontiguousarray(self._h[:, candidates])  # H_e: outside the chosen users' row spaces.
+        while (count := len(chosen)) < min(most, len(candidates)):
+            _project_out(remaining, chosen[-1], energy[chosen[-1]])
+            beside = self._energy_beside[candidates[chosen]][:, candidates]
+            priority = weights * np.log1p(power / (count + 1) * _energies(remaining))
+            priority += weights[chosen] @ np.log1p(power[chosen, None] / (count + 1) * beside)
+            priority[chosen] = -np.inf
+            to_beat = weights[chosen] @ np.log1p(
+                power[chosen] / count * energy[chosen]
+            )  # The last term of (20).
+            if priority.max() <= to_beat * (1 + _TIE):
+                break
+            chosen.append(int((priority * (1 + _TIE) >= priority.max()).argmax()))
+        return np.asarray(candidates[chosen])
 
 
 def _energies(h: Complex) -> Real:
-    return np.asarray(np.einsum("skrt,skrt->k", h, h.conj()).real / len(h))
+    parts = h.view(float)
+    return np.asarray(np.einsum("skrt,skrt->k", parts, parts) / len(h))
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
-def _add_users(
-    chosen: Integers,
-    candidates: Integers,
-    weights: Real,
-    known: tuple[Real, Real, Real],
-    remaining: Complex,
-    direction: Complex,
-) -> int:
-    """Steps 3 to 7: fill `chosen` after its first entry with indices into `candidates`, and count them.
-
-    `remaining` [candidates, subbands, rx, tx] becomes H_e: what is left outside the chosen users' row spaces.
-    """
-    power, energy, energy_beside = known
-    for count in range(1, len(chosen)):
-        _project_out(remaining, chosen[count - 1], energy[candidates[chosen[count - 1]]], direction)
-        to_beat = 0.0  # The last term of (20).
-        for i in chosen[:count]:
-            to_beat += weights[i] * math.log1p(power[candidates[i]] / count * energy[candidates[i]])
-        best = -1
-        for k in range(len(candidates)):
-            left = 0.0
-            for subband in range(remaining.shape[1]):
-                for row in range(remaining.shape[2]):
-                    left += _squared_norm(remaining[k, subband, row]) / remaining.shape[1]
-            priority = weights[k] * math.log1p(power[candidates[k]] / (count + 1) * left)
-            for i in chosen[:count]:
-                beside = energy_beside[candidates[i], candidates[k]]
-                priority += weights[i] * math.log1p(power[candidates[i]] / (count + 1) * beside)
-                if i == k:
-                    priority = -math.inf
-            if priority > to_beat * (1 + _TIE):
-                best, to_beat = k, priority
-        if best < 0:
-            return count
-        chosen[count] = best
-    return len(chosen)
-
-
-@inner_kernel
-def _project_out(h: Complex, user: int, energy: float, direction: Complex) -> None:
+def _project_out(h: Complex, user: int, energy: float) -> None:
     """Remove the row space of one user from all users' channels, row by row (Gram-Schmidt)."""
-    users, subbands, rx, tx = h.shape
-    for subband in range(subbands):
-        for own_row in range(rx):
-            length = _squared_norm(h[user, subband, own_row])
-            if length <= _RANK_TOLERANCE * energy:
-                continue
-            for t in range(tx):
-                direction[t] = h[user, subband, own_row, t] * (1 / math.sqrt(length))
-            for k in range(users):
-                for row in range(rx):
-                    along = 0j
-                    for t in range(tx):
-                        along += h[k, subband, row, t] * direction[t].conjugate()
-                    for t in range(tx):
-                        h[k, subband, row, t] -= along * direction[t]
-
-
-@inner_kernel
-def _squared_norm(row: Complex) -> float:
-    total = 0.0
-    for t in range(len(row)):
-        total += row[t].real * row[t].real + row[t].imag * row[t].imag
-    return total
+    rows = h.reshape(len(h), -1, h.shape[3])
+    for row in h[:, user].swapaxes(0, 1)[:, :, None]:
+        length = np.vecdot(row, row).real[..., None]
+        rows -= rows @ adjoint(row) * (row / np.where(length > _RANK_TOLERANCE * energy, length, np.inf))

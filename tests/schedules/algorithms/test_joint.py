@@ -2,36 +2,11 @@ import runpy
 
 import numpy as np
 import pytest
-from scipy.linalg import fractional_matrix_power
 
 from schedules import Channels, InputError, plan
 from schedules.algorithms.joint.slots import SlotSolver
-from schedules.planning.posing import pose
-from tests.schedules.samples import equation_3, room
-
-
-def problem_of(channels):
-    return pose(channels, {"slots": 1, "joint_transmission": True}, "time", None, None, ())[0]
-
-
-def switching_step(h, precoders, weights, mu_direction, ap_of_antenna):
-    """(13), (14) and (17) to (19) as printed, for h [users, rx, tx] and precoders [users, tx, rx]."""
-    users, rx, _ = h.shape
-    arriving = [[h[k] @ v @ (h[k] @ v).conj().T for v in precoders] for k in range(users)]
-    r = [np.eye(rx) + sum(arriving[k]) - arriving[k][k] for k in range(users)]
-    u = [np.linalg.solve(r[k] + arriving[k][k], h[k] @ precoders[k]) for k in range(users)]
-    w = [weights[k] * np.linalg.inv(np.eye(rx) - u[k].conj().T @ h[k] @ precoders[k]) for k in range(users)]
-    uwu = [u[k] @ w[k] @ u[k].conj().T for k in range(users)]
-    mu = mu_direction / mu_direction.sum() * sum(np.trace(one).real for one in uwu)
-    stepped = []
-    for k in range(users):
-        others = sum(h[n].conj().T @ uwu[n] @ h[n] for n in range(users) if n != k)
-        pi_root = fractional_matrix_power(others + np.diag(mu[ap_of_antenna]), -0.5)
-        r_root = fractional_matrix_power(r[k], -0.5)
-        f, d, g = np.linalg.svd(r_root @ h[k] @ pi_root, full_matrices=False)
-        w_diagonal = weights[k] * (1 + np.diag(f.conj().T @ r_root @ arriving[k][k] @ r_root @ f).real)
-        stepped.append(pi_root @ g.conj().T * np.sqrt(np.maximum(np.sqrt(w_diagonal) / d - d**-2, 0)))
-    return np.array(stepped)
+from schedules.kernels.twins import switching
+from tests.schedules.samples import equation_3, problem_of, room
 
 
 @pytest.mark.parametrize("rx", [1, 2, 3])
@@ -41,14 +16,10 @@ def test_a_step_is_equations_17_to_19(rx):
     problem = problem_of(Channels(h, [4, 2], [0, 3], -8))
     solver, weights = SlotSolver(problem), np.array([1.0, 0.7, 0.5])
     start = solver.start([0, 1, 2])
-    expected = switching_step(
-        problem.unit_h[0],
-        start.precoders[:, 0].swapaxes(1, 2),
-        weights,
-        start.power_prices,
-        problem.ap_of_antenna,
+    precoders = start.precoders[:, 0].swapaxes(1, 2)
+    expected = switching.step(
+        problem.unit_h[0], problem.ap_of_antenna, weights, precoders, start.power_prices
     )
-    expected /= np.sqrt(np.bincount(problem.ap_of_antenna, (abs(expected) ** 2).sum(axis=(0, 2))).max())
 
     stepped = solver.step(start, np.log(weights))
     found = np.zeros_like(expected)
@@ -96,7 +67,7 @@ def test_any_shares_are_met_with_fewer_slots_than_users():
     np.testing.assert_allclose(schedule.user_rates / schedule.sum_rate, shares, rtol=0.02)
 
 
-def test_the_trace_runs_from_tdma_to_the_schedule_and_c_never_falls():
+def test_the_trace_starts_at_tdma_and_the_schedule_is_that_of_the_sweep_with_the_highest_c():
     schedule = plan(room(), "joint", slots=24)
     trace = schedule.details["trace"]
     assert [row["sweep"] for row in trace] == list(range(len(trace)))

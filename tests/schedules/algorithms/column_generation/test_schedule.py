@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from schedules import Channels, InputError, Uncertainty, plan
-from schedules.algorithms.column_generation import master, relaxation
+from schedules.algorithms.column_generation import relaxation
 from schedules.fairness import fair_rate, fairness_index
+from schedules.master import fair
 from testbed.simulation.channels import simulate_channels
 from tests.schedules.samples import loads, members, room
 
@@ -89,7 +90,7 @@ def test_the_integer_step_does_without_the_relaxation(office, usual, monkeypatch
     if cause == "too many users":
         monkeypatch.setattr(relaxation, "_MOST_USERS", 11)
     else:
-        monkeypatch.setitem(master._OPTIONS, "simplex_iteration_limit", 0)
+        monkeypatch.setitem(fair._OPTIONS, "simplex_iteration_limit", 0)
     schedule = plan(office)
     assert schedule.details["relaxed_sum_rate"] is None
     assert schedule.fair_rate > 0.98 * usual.fair_rate

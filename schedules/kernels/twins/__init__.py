@@ -1,0 +1,1 @@
+"""The kernels in plain NumPy, one file for each."""
