@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,26 @@ def _seed(value: int) -> int:
     if not 0 <= value < 2**63:
         raise typer.BadParameter("give a whole number from 0 to 2^63 - 1.")
     return value
+
+
+def _typed(quantity: str) -> Callable[[str], float]:
+    """A parser that reads a flag as a file's value is read: with a decimal comma, or a unit."""
+
+    def number(text: str) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            from testbed.files.text import quantities  # pydantic is slow to load
+
+        try:
+            return quantities.read_quantity(text, getattr(quantities, quantity))
+        except ValueError as error:
+            raise typer.BadParameter(f"{error}.") from None
+
+    return number
+
+
+number, seconds, decibels = _typed("Number"), _typed("Seconds"), _typed("Decibels")
 
 
 def _not_another_format(path: Path) -> Path:

@@ -1,6 +1,7 @@
 """The flags that `schedule` and `compare` share, and their way into `schedules.plan`."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from testbed.cli.options import number, seconds
 from testbed.errors import InputError
 
 Fairness = Annotated[
@@ -18,10 +20,13 @@ Fairness = Annotated[
 Slots = Annotated[int, typer.Option(help="Slots in a period.")]
 Epsilon = Annotated[
     float | None,
-    typer.Option(help="How far a share may stray from its target. Default: 0.05 for two-stage, else 0."),
+    typer.Option(
+        parser=number, help="How far a share may stray from its target. Default: 0.05 for two-stage, else 0."
+    ),
 ]
 TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Return the best schedule found in this time.")
+    float | None,
+    typer.Option(parser=seconds, metavar="SECONDS", help="Return the best schedule found in this time."),
 ]
 Weights = Annotated[
     list[str] | None,
@@ -41,15 +46,18 @@ def by_user(pairs: list[str] | None, flag: str, user_names: tuple[str, ...]) -> 
     """Read `USER=NUMBER`, with the user given by name or by index."""
     values: dict[str, float] = {}
     for pair in pairs or ():
-        user, equals, number = pair.rpartition("=")
+        user, equals, text = pair.rpartition("=")
         if user not in user_names and user.isdecimal() and int(user) < len(user_names):
             user = user_names[int(user)]
         if user in values:
             raise InputError(f"{flag} names {user!r} twice. Keep one.")
         try:
-            values[user] = float(number if equals else "")
-        except ValueError:
-            raise InputError(f"{flag} is {pair!r}. Write USER=NUMBER, as in {user_names[0]}=2.5.") from None
+            values[user] = number(text if equals else "")
+        except typer.BadParameter as error:
+            cause = f"{error.message} " if "," in text else ""
+            raise InputError(
+                f"{flag} is {pair!r}. {cause}Write USER=NUMBER, as in {user_names[0]}=2.5."
+            ) from None
     return values or None
 
 
@@ -63,7 +71,7 @@ def own_options(pairs: list[str] | None) -> dict[str, Any]:
         try:
             value = json.loads(text.lower() if text.lower() in ("true", "false") else text)
         except ValueError:
-            value = text
+            value = number(text) if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", text) else text
         options[name.replace("-", "_")] = value
     return options
 

@@ -6,6 +6,7 @@ from drivers.sim import deployment as model
 from schedules import limits
 from schedules.channels import Channels
 from schedules.checks import real_number, whole_number
+from testbed.errors import InputError
 
 MAX_SIMULATED_ENTRIES = 2**24
 """Of all snapshots together: 256 MiB."""
@@ -37,9 +38,7 @@ def simulate_channels(
         "users": whole_number(users, "users", 1, limits.MAX_USERS),
         "aps": whole_number(aps, "aps", 1, limits.MAX_TX),
         "seed": whole_number(seed, "seed", 0),
-        "ap_antennas": whole_number(
-            ap_antennas, "the number of antennas of each AP", 1, limits.MAX_TX // aps
-        ),
+        "ap_antennas": whole_number(ap_antennas, "the number of antennas of each AP", 1, limits.MAX_TX),
         "user_antennas": whole_number(user_antennas, "the number of antennas of each user", 1, limits.MAX_RX),
         "subbands": whole_number(subbands, "subbands", 1, limits.MAX_SUBBANDS),
         "bandwidth_hz": real_number(bandwidth_hz, "the bandwidth in Hz", 1e3, 1e11),
@@ -51,13 +50,8 @@ def simulate_channels(
         "snapshots": whole_number(snapshots, "snapshots", 1, limits.MAX_SNAPSHOTS),
         "snapshot_correlation": real_number(snapshot_correlation, "the snapshot correlation", 0, 1),
     }
+    check_size(users, aps, ap_antennas, user_antennas, subbands, delay_spread_s, snapshots)
     shape = (subbands, users, user_antennas, aps * ap_antennas)
-    taps = len(model.delay_profile(delay_spread_s)[0])
-    limits.check_entries(
-        (snapshots, max(subbands, taps), *shape[1:]),
-        "The simulation, as [snapshots, subbands or taps, users, rx, tx],",
-        MAX_SIMULATED_ENTRIES,
-    )
     deployment = model.deploy(
         [user_antennas] * users,
         [ap_antennas] * aps,
@@ -80,4 +74,28 @@ def simulate_channels(
         user_positions_m=deployment.user_positions_m,
         provenance={"source": "simulated", "path_loss_exponent": model.PATH_LOSS_EXPONENT, **settings},
         snapshots=h[1:],
+    )
+
+
+def check_size(
+    users: int,
+    aps: int,
+    ap_antennas: int,
+    user_antennas: int,
+    subbands: int,
+    delay_spread_s: float,
+    snapshots: int,
+) -> None:
+    """Refuse a simulation that is too large, without drawing it."""
+    if aps * ap_antennas > limits.MAX_TX:
+        raise InputError(
+            f"{aps} APs of {ap_antennas} antennas make {aps * ap_antennas} antennas, over the limit of "
+            f"{limits.MAX_TX}. Use at most {limits.MAX_TX // ap_antennas} APs (--aps), "
+            f"or lower the antennas of each AP to {limits.MAX_TX // aps} (--ap-antennas)."
+        )
+    taps = len(model.delay_profile(delay_spread_s)[0])
+    limits.check_entries(
+        (snapshots, max(subbands, taps), users, user_antennas, aps * ap_antennas),
+        "The simulation, as [snapshots, subbands or taps, users, rx, tx],",
+        MAX_SIMULATED_ENTRIES,
     )

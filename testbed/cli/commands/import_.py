@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli.options import AsJson, Force, Output
+from testbed.cli.options import AsJson, Force, Output, decibels
 from testbed.cli.terminal import print_json, results
 
 READ, PART, SCALE, FORMAT = "What to read", "Which part", "Radios and scale", "For one format"
@@ -49,14 +49,21 @@ Subbands = Annotated[Text, _option(PART, "INDICES", "::8 keeps every eighth subc
 Band = Annotated[Text, _option(PART, "LOW:HIGH", "Subbands by frequency: 2.4GHz:2.5GHz.")]
 Tx = Annotated[Text, _option(PART, "INDICES", "APs' antennas.")]
 Rx = Annotated[Text, _option(PART, "INDICES", "Each user's antennas.")]
-MinSnr = Annotated[float | None, _option(PART, "DB", "Drop a trace's pilots this close to its noise floor.")]
+MinSnr = Annotated[
+    float | None, _option(PART, "DB", "Drop a trace's pilots this close to its noise floor.", parser=decibels)
+]
 Aps = Annotated[Text, _option(SCALE, "ANTENNAS", "The antennas of each AP: 4,4,4 or 3x4.")]
-Snr = Annotated[float | None, _option(SCALE, "DB", "Mean SNR of one antenna pair at one AP's full power.")]
+Snr = Annotated[
+    float | None,
+    _option(SCALE, "DB", "Mean SNR of one antenna pair at one AP's full power.", parser=decibels),
+]
 Power = Annotated[
     Text, _option(SCALE, "DBM", "For all APs, or one for each.", "--ap-power-dbm", "--power-dbm")
 ]
 Noise = Annotated[Text, _option(SCALE, "DBM", "For all users, or one for each; instead of --snr-db.")]
-Gain = Annotated[float | None, _option(SCALE, "DB", "Scale the channels, such as by a path loss.")]
+Gain = Annotated[
+    float | None, _option(SCALE, "DB", "Scale the channels, such as by a path loss.", parser=decibels)
+]
 Carrier = Annotated[Text, _option(SCALE, "HZ", "Stored with the channels: 2.45GHz.")]
 Bandwidth = Annotated[Text, _option(SCALE, "HZ", "Stored with the channels: 20MHz.")]
 ApPorts = Annotated[Text, _option(FORMAT, "PORTS", "Touchstone, from 1: 1,2 is two APs, 1+2 is one.")]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from testbed.cli.options import AsJson, Force
+from testbed.cli.options import AsJson, Force, number, seconds
 from testbed.errors import BenchError, InputError
 
 if TYPE_CHECKING:
@@ -43,8 +43,12 @@ def command(
     algorithm: Annotated[str | None, _schedule("A built-in one, or module:function.", metavar="NAME")] = None,
     fairness: Annotated[str | None, _schedule("The users' shares.", metavar="time|rate|FILE")] = None,
     slots: Annotated[int | None, _schedule("Slots in a period.")] = None,
-    epsilon: Annotated[float | None, _schedule("How far a share may stray from its target.")] = None,
-    time_limit: Annotated[float | None, _schedule("For each period's search.", metavar="SECONDS")] = None,
+    epsilon: Annotated[
+        float | None, _schedule("How far a share may stray from its target.", parser=number)
+    ] = None,
+    time_limit: Annotated[
+        float | None, _schedule("For each period's search.", metavar="SECONDS", parser=seconds)
+    ] = None,
     seed: Annotated[int | None, _schedule("Of the scheduler and of a simulated air.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run that the folder holds.")] = False,
     force: Force = False,

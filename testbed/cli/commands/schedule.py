@@ -8,7 +8,7 @@ import typer
 
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM, canonical_name
 from testbed.cli import planning
-from testbed.cli.options import AsJson, ChannelFile, Force, Output, Seed
+from testbed.cli.options import AsJson, ChannelFile, Force, Output, Seed, number
 from testbed.cli.terminal import messages, progress_bar
 from testbed.errors import InputError
 
@@ -49,7 +49,9 @@ def command(
     sets: Annotated[int | None, _own("two-stage: N, how many sets to generate.")] = None,
     parallel: Annotated[int | None, _own("two-stage: P, how many independent generators.")] = None,
     exact: Annotated[bool, _own("two-stage: solve the integer programme; do not round.", "--exact")] = False,
-    min_sum_rate: Annotated[float | None, _own("two-stage: be as fair as this sum rate allows.")] = None,
+    min_sum_rate: Annotated[
+        float | None, _own("two-stage: be as fair as this sum rate allows.", parser=number)
+    ] = None,
     option: Annotated[
         list[str] | None, _own("Any other option. May be repeated.", metavar="NAME=VALUE")
     ] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import AsJson, Force, Output, Seed
+from testbed.cli.options import AsJson, Force, Output, Seed, number
 from testbed.cli.terminal import print_json, results
 
 logger = logging.getLogger(__name__)
@@ -35,7 +35,9 @@ def command(
     power_dbm: Annotated[str, typer.Option(metavar="DBM", help="Each AP's power limit.")] = "23",
     noise_dbm: Annotated[str, typer.Option(metavar="DBM", help="Noise at each user antenna.")] = "-85",
     snapshots: Annotated[int, typer.Option(help="Moments in time, which a replay plays in turn.")] = 1,
-    snapshot_correlation: Annotated[float, typer.Option(help="Of each snapshot with the one before.")] = 0.99,
+    snapshot_correlation: Annotated[
+        float, typer.Option(parser=number, help="Of each snapshot with the one before.")
+    ] = 0.99,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

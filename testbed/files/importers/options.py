@@ -1,5 +1,6 @@
 """What `testbed import` was asked to do, and the command line that asks it."""
 
+import logging
 import math
 import os
 import re
@@ -7,11 +8,15 @@ import shlex
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from testbed.errors import InputError
+from testbed.files.text.numbers import POINT_MEND, may_be_one_number
 from testbed.files.text.quantities import Dbm, Decibels, Hertz, Whole, nearest, read_flag
+
+logger = logging.getLogger(__name__)
 
 GapRule = Literal["drop", "zero", "refuse"]
 MAX_LEVEL_DB = 300
@@ -179,11 +184,21 @@ def parse_hertz(name: str, text: str | None) -> float | None:
 
 
 def parse_dbm(name: str, text: str, count: int, radios: str) -> list[float]:
-    """One level for all `count` radios, or one for each."""
-    levels = [read_flag(flag(name), part, Dbm) for part in text.split(",")]
-    if len(levels) not in (1, count):
-        raise InputError(f"{flag(name)} has {len(levels)} values for {count} {radios}; give 1 or {count}")
-    return levels * (count // len(levels))
+    """One level for all `count` radios, or one for each. Beside semicolons, commas are decimal."""
+    parts = text.split(";" if ";" in text else ",")
+    joinable = [pair for pair in pairwise(parts) if may_be_one_number(*pair) and not {";", "."} & set(text)]
+    mend = f"{POINT_MEND}, and separate values with semicolons"
+    if len(parts) not in (1, count):
+        raise InputError(
+            f"{flag(name)} has {len(parts)} values for {count} {radios}; give 1 or {count}"
+            + f". {mend}" * bool(joinable)
+        )
+    if len(parts) == 2 and joinable:
+        doubt = f"{flag(name)} {text} may be one level with a decimal comma, or one for each of 2 {radios}"
+        if not (parts[0].isdigit() and re.fullmatch(r"0|[1-9]\d*", parts[1])):
+            raise InputError(f"{doubt}. {mend}")
+        logger.warning("%s. It is read as two. %s.", doubt, mend)
+    return [read_flag(flag(name), part, Dbm) for part in parts] * (count // len(parts))
 
 
 def format_indices(indices: Sequence[int], most: int = 8) -> str:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
 from schedules.limits import MAX_NAME_LENGTH
 from testbed.errors import InputError
-from testbed.files.text.numbers import parse_number
+from testbed.files.text.numbers import MAX_NUMBER_LENGTH, may_be_one_number, parse_number
 
 _HERTZ = {"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9", "k": "1e3", "M": "1e6", "G": "1e9"}
 _SAMPLES_A_SECOND = {"S/s": "1", "kS/s": "1e3", "MS/s": "1e6", "sps": "1", "ksps": "1e3", "Msps": "1e6"}
@@ -23,17 +23,17 @@ def _split(value: object) -> tuple[Decimal, str]:
     if not isinstance(value, str | int | float):
         raise ValueError("expected a number")
     text = str(value).strip().replace("\u00b5", "u").replace("\u03bc", "u")
-    parts = re.fullmatch(r"(.*\d\.?)\s*([A-Za-z/]*)", text)
+    parts = re.fullmatch(rf"(.{{0,{MAX_NUMBER_LENGTH}}}\d\.?)\s*([A-Za-z/]*)", text)
     return (parse_number(parts[1]), parts[2].lower()) if parts else (parse_number(text), "")
 
 
-def _with_units(units: Mapping[str, str]) -> Callable[[object], float]:
+def _with_units(units: Mapping[str, str], offered: str = "") -> Callable[[object], float]:
     factors = {"": "1"} | {unit.lower(): factor for unit, factor in units.items()}
 
     def convert(value: object) -> float:
         number, unit = _split(value)
         if unit not in factors:
-            mend = f"Use {', '.join(list(units)[:4])}" if units else "Write a plain number"
+            mend = f"Use {offered or ', '.join(list(units)[:4])}" if units else "Write a plain number"
             raise ValueError(f"{value!r} has the wrong unit. {mend}")
         return float(number * Decimal(factors[unit]))
 
@@ -63,7 +63,8 @@ def _name(value: object) -> str:
     return name
 
 
-def _scalar(value: object) -> object:
+def scalar(value: object) -> object:
+    """Text as the truth value or number that it spells, if it spells one."""
     if not isinstance(value, str):
         return value
     if value.lower() in ("true", "false"):
@@ -71,6 +72,8 @@ def _scalar(value: object) -> object:
     try:
         number = parse_number(value)
     except ValueError:
+        if may_be_one_number(*value.partition(",")[::2]) and value[-1].isdigit():
+            raise  # `1,500`, which may be 1.5 or 1500
         return value
     return int(number) if re.fullmatch(r"[+-]?\d+", value) else float(number)
 
@@ -83,7 +86,7 @@ def canonical(word: str) -> str:
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence, without its full stop, that offers the nearest known word or else lists them all."""
     by_spelling = {canonical(option): option for option in known}
-    if close := difflib.get_close_matches(canonical(word), by_spelling, n=1, cutoff=0.5):
+    if close := difflib.get_close_matches(canonical(word[:MAX_NAME_LENGTH]), by_spelling, n=1, cutoff=0.5):
         return f"Write {by_spelling[close[0]]!r} if that is what you meant"
     return f"Use one of: {', '.join(list(by_spelling.values())[:20])}"
 
@@ -106,20 +109,28 @@ def _quantity(convert: Callable[[object], float]) -> BeforeValidator:
 
 
 Hertz = Annotated[float, _quantity(_with_units(_HERTZ | _SAMPLES_A_SECOND))]
-Seconds = Annotated[float, _quantity(_with_units(_SECONDS))]
+Seconds = Annotated[float, _quantity(_with_units(_SECONDS, "h, min for minutes, s, ms, us or ns"))]
 Metres = Annotated[float, _quantity(_with_units({"m": "1", "cm": "0.01", "km": "1e3"}))]
 Decibels = Annotated[float, _quantity(_with_units({"dB": "1"}))]
 Dbm = Annotated[float, _quantity(_dbm)]
 Number = Annotated[float, _quantity(_with_units({}))]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Name = Annotated[str, BeforeValidator(_name, json_schema_input_type=str | int)]
-Scalar = Annotated[bool | int | float | str, BeforeValidator(_scalar)]
+Scalar = Annotated[bool | int | float | str, BeforeValidator(scalar)]
 """A value of no fixed type, such as an algorithm's option."""
+
+
+def read_quantity(text: str, quantity: Any) -> float:
+    """The value of `text` as one of the types above, or a ValueError that says what is wrong with it."""
+    try:
+        return float(TypeAdapter(quantity).validate_python(text))
+    except ValidationError as error:
+        raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 
 
 def read_flag(flag: str, text: str, quantity: Any) -> float:
     """Read a flag's value as a file's would be read: `read_flag("--bandwidth", "20 MHz", Hertz)`."""
     try:
-        return float(TypeAdapter(quantity).validate_python(text))
-    except ValidationError as error:
-        raise InputError(f"{flag}: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+        return read_quantity(text, quantity)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None

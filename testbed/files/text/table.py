@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -65,7 +66,7 @@ def read_table(path: Path, *, max_bytes: int) -> TextTable:
         raise InputError(f"{path}: the file is empty. Check that it was saved.")
     if margin := min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows):
         rows = [TextRow(row.line, row.cells[margin:]) for row in rows]
-    return TextTable(path, tuple(rows), _find_decimal_mark(rows), delimiter)
+    return TextTable(path, tuple(rows), find_decimal_mark(rows), delimiter)
 
 
 def _find_delimiter(text: str) -> str:
@@ -78,7 +79,8 @@ def _find_delimiter(text: str) -> str:
     )
 
 
-def _find_decimal_mark(rows: list[TextRow]) -> DecimalMark | None:
+def find_decimal_mark(rows: Sequence[TextRow]) -> DecimalMark | None:
+    """The decimal mark that the numbers agree on, if any shows one."""
     cells = (cell.removesuffix("%").strip() for row in rows[:_SAMPLE_ROWS] for cell in row.cells)
     marks = Counter(
         mark for cell in cells if _NUMBER_LIKE.fullmatch(cell) and (mark := own_decimal_mark(cell))

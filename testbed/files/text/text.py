@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 import unicodedata
 from pathlib import Path
 
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_ACCENTED = re.compile(r"[\0-\x7f]?[^\0-\x7f]{1,200}")  # Normalising a run takes the square of its length.
 _INVISIBLE = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
 
 
@@ -26,7 +28,9 @@ def read_text(path: Path, *, max_bytes: int) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text, in UTF-8.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text.translate(str.maketrans(_INVISIBLE)))
+    if not text.isascii():
+        text = _ACCENTED.sub(lambda run: unicodedata.normalize("NFC", run[0]), text)
+    return text.translate(str.maketrans(_INVISIBLE))
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -1,5 +1,6 @@
 """YAML checked against pydantic models, with errors that give the line and the mend."""
 
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -30,16 +31,19 @@ class Section(BaseModel):
     def _check_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key, value in data.items():
+        known = _keys_of(cls)
+        for key in data:
             if key in known:
                 continue
-            if value is None and key[:1].isdigit():
-                raise FieldError((key,), "a comma inside { } ends a value. Write decimals with a point")
             if ":" in key:
                 raise FieldError((key,), "unknown key. Put a space after the colon")
             raise FieldError((key,), f"unknown key. {nearest(key, known)}")
         return {key: value for key, value in data.items() if value is not None}
+
+
+@cache
+def _keys_of(section: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 Model = TypeVar("Model", bound=Section)
@@ -62,7 +66,7 @@ def validate(tree: YamlTree, model: type[Model]) -> Model:
     try:
         return model.model_validate(tree.data)
     except ValidationError as error:
-        location, problem = _explain(error.errors()[0])
+        location, problem = _explain(error.errors(include_url=False)[0])
         raise tree.error(location, f"{problem.rstrip('.')}.") from None
 
 
@@ -74,6 +78,11 @@ def _explain(error: "ErrorDetails") -> tuple[Location, str]:
         return error["loc"], str(cause)
     if error["type"] in _EXPECTED:
         return error["loc"], _EXPECTED[error["type"]]
+    if error["type"] == "too_long":
+        limits = error["ctx"]
+        return error[
+            "loc"
+        ], f"{limits['actual_length']:,} entries, over the limit of {limits['max_length']:,}. Use fewer"
     problem = error["msg"].removeprefix("Input ").replace("should", "must")
     found = f", not {error['input']!r}" if isinstance(error["input"], str | int | float) else ""
     return error["loc"], f"{problem[0].lower()}{problem[1:]}{found}"

@@ -105,7 +105,7 @@ class SweepFile(Section):
     seed: Annotated[Whole, Field(ge=0, le=2**62)] = 0
     settings: Settings = Settings()
     algorithms: Annotated[
-        list[AlgorithmEntry], BeforeValidator(_as_list), Field(min_length=1, max_length=MAX_ALGORITHMS)
+        list[AlgorithmEntry], Field(min_length=1, max_length=MAX_ALGORITHMS), BeforeValidator(_as_list)
     ]
     vary: dict[str, Values] = Field(default_factory=dict)
     """Each key makes one figure, in which all other settings stay as they are."""

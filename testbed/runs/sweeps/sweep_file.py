@@ -1,6 +1,7 @@
 """Read a sweep file into an experiment. All that can be checked without running it is checked here."""
 
 import inspect
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,8 +20,11 @@ from testbed.runs.sweeps.model import Case, Cell, Experiment, Figure, OwnCode, V
 from testbed.runs.sweeps.own_code import find_code, function_of
 from testbed.runs.sweeps.paper import PAPER
 from testbed.runs.sweeps.schema import DEPLOYMENT_KEYWORDS, AlgorithmEntry, Option, Settings, SweepFile
-from testbed.simulation.channels import simulate_channels
+from testbed.simulation.channels import check_size, simulate_channels
 
+logger = logging.getLogger(__name__)
+
+_DEFAULTS = {name: one.default for name, one in inspect.signature(simulate_channels).parameters.items()}
 _RESERVED = {*Settings.model_fields, *inspect.signature(schedules.plan).parameters}
 
 
@@ -98,6 +102,9 @@ def _figure(
                 ("vary", name, index), f"{text} comes twice. Keep one, and write decimals with a point."
             )
         values.append(value)
+    doubt = tree.comma_doubts.get(("vary", name))
+    if doubt and isinstance(values[0], float):
+        logger.warning("%s It is read as two.", tree.error(("vary", name), doubt))
     cells = tuple(Cell(one.label, value, one.case({name: value})) for one in series for value in values)
     _check_deployments(cells, tree, ("vary", name) if name in DEPLOYMENT_KEYWORDS else ("settings",))
     is_numeric = not any(isinstance(value, bool | str) for value in values)
@@ -125,7 +132,10 @@ def _check_deployments(cells: tuple[Cell, ...], tree: YamlTree, location: Locati
     )
     with _blaming(tree, location):
         for deployment in distinct:
-            simulate_channels(**deployment)
+            # One user on one subband shows whether the levels are sound, and is quick to draw.
+            simulate_channels(**deployment | {"users": 1, "subbands": 1})
+            settings = _DEFAULTS | deployment
+            check_size(*(settings[name] for name in inspect.signature(check_size).parameters))
 
 
 @contextmanager

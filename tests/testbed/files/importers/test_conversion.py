@@ -32,6 +32,14 @@ def test_snr_is_that_of_one_antenna_pair_at_its_aps_full_power(imported, tmp_pat
     assert_array_equal(channels.h[0, :, 0], h)
 
 
+def test_a_comma_in_a_level_is_read_right_or_named(imported, refused, run_import, tmp_path):
+    start = (save_npy(tmp_path, gaussian(2, 4)), "--axes", "user,tx", "--aps", "2x2", "--ap-power-dbm")
+    assert imported(*start, "20,5;17").ap_power_dbm.tolist() == [20.5, 17]
+    assert "decimal comma" in run_import(*start, "20,5", "--snr-db", 20).err
+    assert "decimal comma" in refused(*start, "20,5 dBm")
+    assert "decimal comma" in refused(*start, 20, scale=("--noise-dbm", "-90,5"))
+
+
 def test_levels_in_dbm(imported, tmp_path):
     h = gaussian(2, 4)
     scale = ("--ap-power-dbm", "-10 dBm", "--noise-dbm", "-90,-91", "--gain-db", -60)

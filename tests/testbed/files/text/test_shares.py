@@ -31,6 +31,7 @@ def read(tmp_path, content, name="shares.csv"):
         "0.5\n0.375\n0.125\n",
         "0,5;0,375;0,125",
         "0.5 0.375 0.125",
+        "0,5 0,375 0,125",
     ],
 )
 def test_a_share_file_means_the_same_however_it_was_saved(tmp_path, content):
@@ -39,6 +40,28 @@ def test_a_share_file_means_the_same_however_it_was_saved(tmp_path, content):
 
 def test_one_column_with_decimal_commas_is_not_read_as_users_and_shares(tmp_path):
     assert read(tmp_path, "0,5\n0,375\n0,125\n") == [0.5, 0.375, 0.125]
+
+
+@pytest.mark.parametrize(
+    ("content", "shares"),
+    [
+        ("share\n1,5\n2,5\n0,5\n", [1.5, 2.5, 0.5]),
+        ("Shares,\n0,1\n1,2\n2,3\n", [0.1, 1.2, 2.3]),
+        ("Anteil\n1,5\n3,25\n0,5\n", [1.5, 3.25, 0.5]),
+        ("1,5\n2\n0,5\n", [1.5, 2, 0.5]),
+        ("12,5%\n37,5 %\n50%\n", [0.125, 0.375, 0.5]),
+        ("1,5 2 0,5", [1.5, 2, 0.5]),
+        ("user,share\n1,5\n2,4\n0,3\n", [3, 5, 4]),
+        ("1,5,2", [1, 5, 2]),
+    ],
+)
+def test_a_comma_is_decimal_where_the_file_settles_it(tmp_path, content, shares):
+    assert read(tmp_path, content) == shares
+
+
+def test_indices_in_order_are_users_but_the_doubt_is_named(tmp_path, caplog):
+    assert read(tmp_path, "0,1\n1,2\n2,3\n") == [1, 2, 3]
+    assert "0.1 with a decimal comma" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -57,6 +80,11 @@ def test_shares_in_yaml_and_json(tmp_path, name, content):
         (CLEAN.replace("0.5", "-1"), "line 2: the share -1 is negative"),
         (CLEAN.replace("0.5", "NaN"), "line 2, column 2: 'NaN' is not a number"),
         (CLEAN.replace("0.5", "0,5"), "line 2: a comma splits the share"),
+        ("1,5\n2,5\n0,5\n", "line 1: 1,5 may be user 1 with the share 5, or the share 1.5"),
+        ("0,5\n1,5\n2,5\n", "decimal comma"),
+        ("share,user\n1,5,0\n2,0,1\n0,5,2\n", "line 2: a comma splits the share"),
+        ("0,1,5\n1,2,5\n2,0,5\n", "line 1: a comma splits the share"),
+        ("1,5,2,5,0,5", "6 shares for 3 users. Give one for each, and write decimals with a point"),
         ("1\n2\n", "2 shares for 3 users"),
         ("0\n0\n0\n", "every share is 0"),
         ("", "empty"),

@@ -19,6 +19,13 @@ def read(lab):
     return from_text
 
 
+def test_a_comma_that_may_be_decimal_is_named_where_fractions_make_sense(read, caplog):
+    read("algorithms: tdma\nvary: {users: [2,5]}")
+    assert not caplog.text
+    read("algorithms: tdma\nvary: {radius: [2,5]}")
+    assert "vary.radius: 2,5 may be one value" in caplog.text
+
+
 def test_settings_reach_the_deployment_and_the_scheduler(read):
     experiment = read(
         "settings: {radius: 0.03 km, power_dbm: 100 mW, fairness: Rate, slots: 20}\n"
