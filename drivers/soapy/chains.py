@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import RadioError, SettingsError
 from drivers.radio import PEAK_BACKOFF_DB, RadioSettings, SoapyOptions
-from drivers.soapy.device import Device, Span
+from drivers.soapy.device import SoapyDevice, Span
 from drivers.soapy.library import Direction
 from drivers.soapy.references import is_true, wait_for_lock
 
@@ -21,7 +21,7 @@ _TUNING_TOLERANCE = 1e-6
 
 
 class Chains:
-    def __init__(self, device: Device, direction: Direction, antennas: int, port: str | None) -> None:
+    def __init__(self, device: SoapyDevice, direction: Direction, antennas: int, port: str | None) -> None:
         self._device, self.direction, self._port = device, direction, port
         self.available: int = device.call("getNumChannels", direction)
         self._channels = range(antennas)
@@ -129,7 +129,7 @@ class Chains:
 
 
 class ReceiveChains(Chains):
-    def __init__(self, device: Device, antennas: int, options: SoapyOptions) -> None:
+    def __init__(self, device: SoapyDevice, antennas: int, options: SoapyOptions) -> None:
         super().__init__(device, Direction.RECEIVE, antennas, options.receive_port)
         stated_dbm = options.receive_full_scale_dbm
         self._reference_dbm = NOMINAL_RECEIVE_FULL_SCALE_DBM if stated_dbm is None else stated_dbm
@@ -146,7 +146,7 @@ class ReceiveChains(Chains):
 
 
 class TransmitChains(Chains):
-    def __init__(self, device: Device, antennas: int, options: SoapyOptions) -> None:
+    def __init__(self, device: SoapyDevice, antennas: int, options: SoapyOptions) -> None:
         super().__init__(device, Direction.TRANSMIT, antennas, options.transmit_port)
         stated_dbm = options.transmit_full_scale_dbm
         self._reference_dbm = NOMINAL_TRANSMIT_FULL_SCALE_DBM if stated_dbm is None else stated_dbm

@@ -23,7 +23,7 @@ class Span(NamedTuple):
         return min(max(value, self.low), self.high)
 
 
-class Device:
+class SoapyDevice:
     """Calls are named as in SoapySDR's Device.h. Any thread may make them."""
 
     def __init__(self, uri: str) -> None:
@@ -46,20 +46,17 @@ class Device:
 
     def call(self, name: str, *arguments: object) -> Any:
         """One at a time, since modules need not be safe for threads."""
+        encoded = [each.encode() if isinstance(each, str) else each for each in arguments]
         with self._lock:
-            return self.call_on_stream(name, *arguments)
+            result = self._invoke(name, *encoded)
+            self._raise_if_thrown(name)  # The result alone does not tell of an exception.
+            return result
 
-    def call_on_stream(self, name: str, *arguments: object) -> Any:
+    def call_on_stream(self, name: str, *arguments: object) -> int:
         """For reads and writes, which wait, and which one thread for each stream may make at any time."""
-        if self._handle is None:
-            raise RadioError("it is closed; open it again")
-        encoded = (each.encode() if isinstance(each, str) else each for each in arguments)
-        result = getattr(self._library, f"SoapySDRDevice_{name}")(self._handle, *encoded)
-        if self._library.SoapySDRDevice_lastStatus():  # The result alone does not tell of an exception.
-            cause = RuntimeError(self._last_error())
-            raise RadioError(
-                f"{self.uri} failed in {name}: {cause}. Check the cable and the power"
-            ) from cause
+        result: int = self._invoke(name, *arguments)
+        if result < 0:
+            self._raise_if_thrown(name)
         return result
 
     def text(self, name: str, *arguments: object) -> str:
@@ -99,6 +96,18 @@ class Device:
             handle, self._handle = self._handle, None
             if handle:
                 self._library.SoapySDRDevice_unmake(handle)
+
+    def _invoke(self, name: str, *arguments: object) -> Any:
+        if self._handle is None:
+            raise RadioError("it is closed; open it again")
+        return getattr(self._library, f"SoapySDRDevice_{name}")(self._handle, *arguments)
+
+    def _raise_if_thrown(self, name: str) -> None:
+        if self._library.SoapySDRDevice_lastStatus():
+            cause = RuntimeError(self._last_error())
+            raise RadioError(
+                f"{self.uri} failed in {name}: {cause}. Check the cable and the power"
+            ) from cause
 
     def _facts(self) -> dict[str, str]:
         info = self.call("getHardwareInfo")

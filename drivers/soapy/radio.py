@@ -10,8 +10,8 @@ from drivers.errors import RadioError, SettingsError, name_radio
 from drivers.pps import share_time
 from drivers.radio import Capture, RadioInfo, RadioSettings, RadioSpec, RadioTime, Samples, StreamReport
 from drivers.soapy.chains import ReceiveChains, TransmitChains
-from drivers.soapy.device import Device
-from drivers.soapy.session import ModuleHangsError, Session
+from drivers.soapy.device import SoapyDevice
+from drivers.soapy.session import ModuleHangsError, SoapySession
 
 logger = logging.getLogger(__name__)
 
@@ -26,11 +26,11 @@ class SoapyRadio:
     def __init__(self, spec: RadioSpec) -> None:
         self.spec = spec
         self._busy = threading.Lock()
-        self._session: Session | None = None
+        self._session: SoapySession | None = None
         self._mutes = 0
         self._is_closing = self._is_hung = False
         with self._named_errors():
-            self._device = Device(spec.uri)
+            self._device = SoapyDevice(spec.uri)
             try:
                 self._transmit_chains = TransmitChains(self._device, spec.antennas, spec.soapy)
                 self._transmit_chains.cut_gain()
@@ -47,7 +47,7 @@ class SoapyRadio:
                 self._device.call("setHardwareTime", 0, "")
             self._end_session()
             checks.check_settings(self.spec, settings)
-            self._session = Session(self._device, self.spec, settings)
+            self._session = SoapySession(self._device, self.spec, settings)
             return self._session.info
 
     def set_receive_gain(self, gain_db: float) -> float:
@@ -187,7 +187,7 @@ class SoapyRadio:
         finally:
             self._busy.release()
 
-    def _require_session(self) -> Session:
+    def _require_session(self) -> SoapySession:
         session = self._session
         checks.require_configured(self.spec, session.settings if session else None)
         assert session is not None

@@ -18,6 +18,8 @@ SILENCE_S = 5.0
 _ATTEMPTS = 20
 _LEAST_LEAD_S, _MOST_LEAD_S = 0.005, 0.32
 _READ_TIMEOUT_S = 0.1
+_MISSED_AFTER_S = 0.5
+"""A start that may have come too late, and then gives nothing for this long, was dropped without a word."""
 _SETTLING_SAMPLES = 256
 """Dropped from a timed capture, while the receiver's filters fill."""
 _STALE_SAMPLES = 2**17
@@ -78,9 +80,11 @@ class Receiver:
     def _fill(self, buffer: Buffer, start: int | None, first_kept: int) -> None:
         filled, total, sample_at = 0, buffer.shape[1], self._timebase.sample_at
         origin_ns: int | None = None  # The time of the first sample, to which every stamp must lead back.
-        deadline_s = time.monotonic() + SILENCE_S
+        may_be_late = start is not None and self._timebase.now() >= start
+        heard_at_s = time.monotonic()
         while filled < total:
-            is_overdue = time.monotonic() > deadline_s
+            silent_s = time.monotonic() - heard_at_s
+            is_overdue = silent_s > SILENCE_S
             result, flags, time_ns = self._stream.read(buffer[:, filled:], _READ_TIMEOUT_S)
             if start is None:  # Then stamps may be made up: a bladeRF gives each read the same.
                 time_ns = None
@@ -89,6 +93,8 @@ class Receiver:
             if result in (0, Code.TIMEOUT):
                 if is_overdue:
                     raise RadioError(f"it gave no sample for {SILENCE_S:g} s. Check the cable and the power")
+                if may_be_late and not filled and silent_s > _MISSED_AFTER_S:
+                    raise _SpoiltCaptureError(_LATE)
                 continue
             if result == Code.OVERFLOW and start is None and filled < first_kept and not is_overdue:
                 continue  # The buffers ran over while nobody read them.
@@ -101,4 +107,4 @@ class Receiver:
             filled += result
             if flags & (END_ABRUPT | END_BURST) and filled < total:
                 raise _SpoiltCaptureError(_OVERFLOW)
-            deadline_s = time.monotonic() + SILENCE_S
+            heard_at_s = time.monotonic()

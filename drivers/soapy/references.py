@@ -6,7 +6,7 @@ from collections.abc import Callable
 from drivers.errors import RadioError, SettingsError
 from drivers.pps import missing_pps, wait_for_edge
 from drivers.radio import RadioTime, SoapyOptions, SyncLevel
-from drivers.soapy.device import Device
+from drivers.soapy.device import SoapyDevice
 
 LOCK_PATIENCE_S = 3.0
 
@@ -18,7 +18,7 @@ _MEND_REFERENCE = "Check the 10 MHz cable to its REF IN, and that the reference 
 class References:
     """A source is the bench file's, or else the uri's, or else external if `sync` needs one."""
 
-    def __init__(self, device: Device, options: SoapyOptions, sync: SyncLevel) -> None:
+    def __init__(self, device: SoapyDevice, options: SoapyOptions, sync: SyncLevel) -> None:
         self._device, self._sync = device, sync
         self._options = options
         self.clock_source: str | None = None
@@ -34,6 +34,12 @@ class References:
     @property
     def can_check_lock(self) -> bool:
         return self._has_lock_sensor and self.clock_source not in (None, *_OWN_SOURCES)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self._has_lock_sensor or self.clock_source in (None, *_OWN_SOURCES):
+            return ()
+        return (f"it cannot tell whether it is locked to its reference clock. {_MEND_REFERENCE}",)
 
     def lock_to_reference(self) -> None:
         self.clock_source = self._choose("clock_source", "listClockSources", needed=self._sync != "free")

@@ -5,7 +5,6 @@ Every write bears its time, so a USRP drops what comes late, and does not send i
 """
 
 import logging
-import math
 import threading
 import time
 from collections import Counter
@@ -30,6 +29,8 @@ _WRITE_S = 0.01
 _LEAST_QUEUE_S, _MOST_QUEUE_S = 0.04, 0.32
 """How far ahead samples are written. More outlasts a busier host, and delays each new frame."""
 _SHORTEN_AFTER_S = 10.0
+_MOST_HOLD_OFF_S = 0.5
+"""After a stall it stays silent as long again, up to this, so that a node that was frozen can stop it."""
 _WRITE_TIMEOUT_S = 0.1
 _STOP_PATIENCE_S = 1.0
 _MOST_EVENTS = 1000
@@ -45,8 +46,9 @@ class _Frame:
 class Repeater:
     """`stop` may be called from any thread, and from a signal handler."""
 
-    def __init__(self, name: str, stream: Stream, timebase: Timebase) -> None:
+    def __init__(self, name: str, stream: Stream, timebase: Timebase, needs_grid: bool) -> None:
         self._name, self._stream, self._timebase = name, stream, timebase
+        self._needs_grid, self._stamps_writes = needs_grid, timebase.is_timed
         self._changed = threading.Condition()
         self._wanted: _Frame | None = None
         self._on_air: _Frame | None = None
@@ -57,7 +59,9 @@ class Repeater:
         self._was_interrupted = False
         self._checks_asked = self._checks_done = 0
         self._head = 0
-        """The time of the next sample to write."""
+        """The time at which the samples that were written run out."""
+        self._is_in_burst = False
+        self._resume_at = 0
         self._queue_s, self._queue_changed_at_s = _LEAST_QUEUE_S, 0.0
         self._thread = threading.Thread(target=self._run, name=f"repeater of {name}", daemon=True)
         self._thread.start()
@@ -65,7 +69,7 @@ class Repeater:
     def play(self, samples: Samples, is_cancelled: Callable[[], bool]) -> None:
         """Returns once the frame is on the air. `samples` are fractions of full scale."""
         length = samples.shape[1]
-        copies = math.ceil(self._timebase.samples_in(_WRITE_S) / length)
+        copies = 1 + self._timebase.samples_in(_WRITE_S) // length
         frame = _Frame(np.tile(self._stream.pack(samples), (1, copies, 1)), length)
         with self._changed:
             if not is_cancelled():
@@ -136,7 +140,8 @@ class Repeater:
 
     def _wait_for_frame(self) -> bool:
         with self._changed:
-            self._is_idle, self._head = True, 0  # The radio's time may be set before the next frame.
+            self._is_idle = True
+            self._head = self._resume_at = 0  # The radio's time may be set before the next frame.
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._wanted is not None or self._is_closing)
             self._is_idle = self._is_closing
@@ -146,53 +151,79 @@ class Repeater:
         """Write without a gap, until a fault, a stop, or a frame of another length."""
         timebase, length = self._timebase, frame.length
         self._take_fault()  # Those of the last burst.
-        start = max(timebase.now() + timebase.samples_in(self._queue_s / 2), self._head)
-        if timebase.is_timed:
+        start = max(timebase.now() + timebase.samples_in(self._queue_s / 2), self._head, self._resume_at)
+        if self._stamps_writes:
             start += -start % length
-        self._head, whole_at = start, start + length
+        head, whole_at = start, start + length
         while (wanted := self._wanted) is not None and wanted.length == length:
-            position = (self._head - start) % length
-            if wanted is not frame and position == 0:
-                frame, whole_at = wanted, self._head + length
+            to_next_frame = (start - head) % length
+            if wanted is not frame and not to_next_frame:
+                frame, whole_at = wanted, head + length
             check, now = self._checks_asked, timebase.now()
-            is_behind = now > self._head
+            behind = max(now - head, 0)
             fault = self._take_fault()
-            if is_behind:  # Not every module reports it.
-                fault = Code.UNDERFLOW if self._head > start else Code.TIME_ERROR
+            if behind:  # Not every module reports it.
+                fault = Code.UNDERFLOW if self._is_in_burst else Code.TIME_ERROR
             if not fault:
                 if now >= whole_at:
                     self._confirm(frame, check)
-                spare = self._head - now - timebase.samples_in(self._queue_s)
-                if spare > 0:  # An X310 would take seconds of samples, and send them after a stop.
-                    self._pause(min(spare, whole_at - now) if now < whole_at else spare, wanted, check)
+                queue = timebase.samples_in(self._queue_s)
+                room = now + queue - head
+                if room < 0:  # An X310 would take seconds of samples, and send them after a stop.
+                    self._pause(min(-room, whole_at - now) if now < whole_at else -room, wanted, check)
                     continue
-                fault = self._write(frame, position)
-            self._adapt_queue(is_too_short=is_behind or fault == Code.TIME_ERROR)
+                count = max(min(room, queue // 2), timebase.samples_in(_WRITE_S))
+                count = count if wanted is frame else min(count, to_next_frame)
+                head, fault = self._write(frame, start, head, head + count)
+            self._adapt_queue(is_too_short=bool(behind) or fault == Code.TIME_ERROR)
             if fault:
+                # What is queued may go out later than its stamps say, so the next burst keeps clear of it.
+                hold_off = min(behind, timebase.samples_in(_MOST_HOLD_OFF_S))
+                self._resume_at = max(now + hold_off, self._head) + timebase.samples_in(_WRITE_S)
                 return self._note(fault)
 
-    def _write(self, frame: _Frame, position: int) -> int:
-        """Returns the fault, or 0. After a partial write or a timeout, the next write takes up the rest."""
-        timebase = self._timebase
-        is_short = frame.copies.shape[1] > frame.length
-        part = frame.copies[:, position : None if is_short else position + timebase.samples_in(_WRITE_S)]
-        stamp = (HAS_TIME, timebase.time_ns(self._head)) if timebase.is_timed else (0, 0)
-        result = self._stream.write(part, *stamp, _WRITE_TIMEOUT_S)
-        if result == Code.NOT_SUPPORTED:
-            raise RadioError("its module has a clock, but refuses timed writes. Use another module for it")
-        self._head += max(result, 0)
-        return 0 if result >= Code.TIMEOUT else result
+    def _write(self, frame: _Frame, start: int, head: int, end: int) -> tuple[int, int]:
+        """Write until `end` or a timeout. Returns the time of the next sample, and the fault or 0.
+
+        A module may take one packet at a time, so nothing else is asked of it here.
+        """
+        most = self._timebase.samples_in(_WRITE_S)
+        while head < end and self._wanted is not None:
+            position = (head - start) % frame.length
+            part = frame.copies[:, position : position + min(end - head, most)]
+            stamp = (HAS_TIME, self._timebase.time_ns(head)) if self._stamps_writes else (0, 0)
+            result = self._stream.write(part, *stamp, _WRITE_TIMEOUT_S)
+            if result == Code.NOT_SUPPORTED:
+                self._do_without_stamps()
+            elif result in (0, Code.TIMEOUT):
+                break
+            elif result < 0:
+                self._is_in_burst = True  # It may drop all else until this burst is ended.
+                return head, result
+            else:
+                head += result
+                self._head, self._is_in_burst = head, True
+        return head, 0
+
+    def _do_without_stamps(self) -> None:
+        if not self._stamps_writes:
+            raise RadioError("its module does not transmit. Use it as a user, without power_dbm")
+        if self._needs_grid:
+            raise RadioError("its module has a clock, but refuses timed writes. Write sync: free")
+        self._stamps_writes = False
 
     def _end_burst(self) -> None:
         """With zeros: modules take an empty write for a timeout, and some hold their last sample."""
         with self._changed:
             self._on_air = None
+        if not self._is_in_burst:
+            return
+        self._is_in_burst = False
         zeros, deadline_s = self._stream.zeros(GUARD_SAMPLES), time.monotonic() + _STOP_PATIENCE_S
-        while zeros.size and time.monotonic() < deadline_s:
+        refusals = 0
+        while zeros.size and refusals < 2 and time.monotonic() < deadline_s:
             result = self._stream.write(zeros, END_BURST, 0, _WRITE_TIMEOUT_S)
-            if result < Code.TIMEOUT:
-                time.sleep(_WRITE_S)
-                break
+            refusals += result < Code.TIMEOUT  # A module may tell of an earlier fault here, and take nothing.
             zeros = zeros[:, max(result, 0) :]
         self._head += GUARD_SAMPLES
 
@@ -205,10 +236,9 @@ class Repeater:
         """Empty the stream's queue of events. Returns the first fault in it, or 0."""
         fault = 0
         for _ in range(_MOST_EVENTS):
-            event = self._stream.next_event()
-            if event in (Code.TIMEOUT, Code.NOT_SUPPORTED):
+            if (event := self._stream.next_event()) is None:
                 break
-            fault = fault or min(event, 0)
+            fault = fault or event
         return fault
 
     def _confirm(self, frame: _Frame, check: int) -> None:

@@ -2,21 +2,22 @@
 
 from contextlib import ExitStack
 
-from drivers.errors import RadioError, SettingsError
+from drivers.checks import MAX_CAPTURE_SAMPLES, MAX_FRAME_SAMPLES
+from drivers.errors import RadioError
 from drivers.radio import RadioInfo, RadioSettings, RadioSpec
 from drivers.soapy.chains import Chains, ReceiveChains, TransmitChains
-from drivers.soapy.device import Device
+from drivers.soapy.device import SoapyDevice
 from drivers.soapy.receiver import Receiver
 from drivers.soapy.references import References
 from drivers.soapy.repeater import Repeater
 from drivers.soapy.stream import Stream
-from drivers.soapy.timebase import Timebase, why_untimed
+from drivers.soapy.timebase import Timebase, check_timed_streams
 
 
-class Session:
+class SoapySession:
     """Sends nothing by itself, and leaves the transmit gain at its lowest."""
 
-    def __init__(self, device: Device, spec: RadioSpec, settings: RadioSettings) -> None:
+    def __init__(self, device: SoapyDevice, spec: RadioSpec, settings: RadioSettings) -> None:
         self.settings = settings
         self.receive_chains = ReceiveChains(device, spec.antennas, spec.soapy)
         self.transmit_chains = TransmitChains(device, spec.antennas, spec.soapy)
@@ -37,7 +38,7 @@ class Session:
             for side in sides:
                 opened.append(Stream(device, side.direction, spec.antennas))
                 streams.callback(opened[-1].close)
-            is_timed = _check_timed_streams(device, spec, settings)
+            is_timed = check_timed_streams(device, spec.antennas, settings.sync)
             self.references.lock_to_reference()
             self.references.select_pps()
             for side in sides:
@@ -54,11 +55,16 @@ class Session:
                 *tunings[-1],
                 receive_gain_db=self.receive_chains.set_nearest_gain(gains.low),
                 receive_gain_range_db=(gains.low, gains.high),
+                max_frame_samples=MAX_FRAME_SAMPLES,
+                max_capture_samples=MAX_CAPTURE_SAMPLES,
+                warnings=self.references.warnings,
                 follows_pps=self.references.follows_pps,
             )
             timebases = [Timebase(device, rate_hz, is_timed) for _, rate_hz in tunings]
             self.receiver = Receiver(spec.name, opened[0], timebases[0])
-            self.repeater = Repeater(spec.name, opened[1], timebases[1]) if len(sides) > 1 else None
+            self.repeater: Repeater | None = None
+            if len(sides) > 1:
+                self.repeater = Repeater(spec.name, opened[1], timebases[1], settings.sync != "free")
             self._streams = streams.pop_all()
 
     def close(self) -> None:
@@ -69,13 +75,3 @@ class Session:
 
 class ModuleHangsError(RadioError):
     """A thread is still inside the module, so freeing the device would crash."""
-
-
-def _check_timed_streams(device: Device, spec: RadioSpec, settings: RadioSettings) -> bool:
-    cause = why_untimed(device, spec.antennas)
-    if cause and settings.sync != "free":
-        raise SettingsError(
-            f"sync: {settings.sync} needs timed streams, which this {device.model} lacks: {cause}. "
-            "Write sync: free"
-        )
-    return cause is None

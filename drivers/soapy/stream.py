@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from drivers.errors import RadioError
 from drivers.radio import Samples
-from drivers.soapy.device import Device
-from drivers.soapy.library import HAS_TIME, Direction
+from drivers.soapy.device import SoapyDevice
+from drivers.soapy.library import HAS_TIME, Code, Direction
 
 Buffer: TypeAlias = NDArray[Any]
 """[antennas, samples, I and Q], in a stream's own format."""
@@ -25,7 +25,7 @@ class Read(NamedTuple):
 
 
 class Stream:
-    def __init__(self, device: Device, direction: Direction, antennas: int) -> None:
+    def __init__(self, device: SoapyDevice, direction: Direction, antennas: int) -> None:
         self._device, self._antennas = device, antennas
         native, native_full_scale = device.native_format(direction)
         if "CF32" in device.texts("getStreamFormats", direction, 0):
@@ -37,7 +37,7 @@ class Stream:
         self._type = _TYPES[name]
         self._full_scale = native_full_scale if name == native else 1.0
         # Full scale itself is one past the highest code, and some modules let it wrap round to the lowest.
-        self._highest = 1.0 if native.startswith("CF") else 1 - 1 / native_full_scale
+        self._highest = 1 - 1 / native_full_scale if native_full_scale > 1 and "F" not in native else 1.0
         channels = (c_size_t * antennas)(*range(antennas))
         self._handle = device.call("setupStream", direction, name, channels, antennas, None)
 
@@ -69,14 +69,17 @@ class Stream:
         """How many samples the radio took, or a Code."""
         return self._transfer("writeStream", buffer, byref(c_int(flags)), time_ns, round(timeout_s * 1e6))
 
-    def next_event(self) -> int:
-        """The Code of the oldest event, or 0 for a harmless one. TIMEOUT if there is none."""
-        outputs = byref(c_size_t()), byref(c_int()), byref(c_longlong())
-        return int(self._device.call_on_stream("readStreamStatus", self._handle, *outputs, 0))
+    def next_event(self) -> int | None:
+        """The Code of the oldest event, 0 for a harmless one such as the end of a burst, or None."""
+        flags = c_int()
+        outputs = byref(c_size_t()), byref(flags), byref(c_longlong())
+        code = self._device.call_on_stream("readStreamStatus", self._handle, *outputs, 0)
+        is_event = flags.value if code >= 0 else code not in (Code.TIMEOUT, Code.NOT_SUPPORTED)
+        return min(code, 0) if is_event else None
 
     def close(self) -> None:
         self._device.call("closeStream", self._handle)
 
     def _transfer(self, name: str, buffer: Buffer, *more: object) -> int:
         rows: Array[c_void_p] = (c_void_p * self._antennas)(*(row.ctypes.data for row in buffer))
-        return int(self._device.call_on_stream(name, self._handle, rows, buffer.shape[1], *more))
+        return self._device.call_on_stream(name, self._handle, rows, buffer.shape[1], *more)
