@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from calibration.frames import ApSchedule, Correction
-from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
+from drivers.radio import Capture, RadioInfo, RadioSettings, RadioTime, Samples, StreamReport
 
 
 class Message(msgspec.Struct, tag=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -76,13 +76,24 @@ class Trigger(Message):
     radio: str
 
 
+class ReadTimes(Message):
+    radios: list[str]
+
+
+class SetTimes(Message):
+    """Have these radios' clocks read this time at the next PPS edge."""
+
+    radios: list[str]
+    time_ns: int
+
+
 class Receive(Message):
     radios: list[str]
     count: int
 
 
 class ConfirmTransmitting(Message):
-    """Ask which of these radios were muted since they were last told to transmit."""
+    """Ask which of these radios were muted since they were last told to transmit, or fell behind."""
 
     radios: list[str]
 
@@ -93,7 +104,7 @@ class Mute(Message):
 
 RadioCommand: TypeAlias = (
     Configure | SetReceiveGains | Transmit | Load | Play | Trigger | Receive | ConfirmTransmitting | Mute
-)
+) | (ReadTimes | SetTimes)
 Command: TypeAlias = Acquire | Release | Poll | AskVersion | RadioCommand
 
 
@@ -133,6 +144,9 @@ class Done(Message):
     checksum: str = ""
     muted: list[str] = msgspec.field(default_factory=list)
     version: int = 0
+    times: dict[str, RadioTime] = msgspec.field(default_factory=dict)
+    streams: dict[str, StreamReport] = msgspec.field(default_factory=dict)
+    """Of the radios whose transmission has ever broken off."""
 
 
 class Working(Message):

@@ -8,13 +8,14 @@ from typing import TypeVar
 
 from calibration.frames import ApSchedule, Correction
 from drivers.errors import SettingsError
-from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
+from drivers.radio import Capture, RadioInfo, RadioSettings, Samples, StreamReport
 from testbed.errors import BenchError, RadiosLostError
 from testbed.fleet import messages, wire
 from testbed.fleet.checksum import program_digest, schedule_checksum
 from testbed.fleet.coordinator.calls import Patience
 from testbed.fleet.coordinator.nodes import Node
 from testbed.fleet.coordinator.presence import Presence
+from testbed.fleet.coordinator.shared_time import join_shared_time
 from testbed.fleet.messages import Done
 from testbed.fleet.timing import CONFIGURE_S
 from testbed.simulation.access import Air
@@ -38,6 +39,8 @@ class NodeFleet:
         """Set only while every AP of the schedule is known to hold it."""
         self._loaded: set[str] = set()
         self._transmit_again: Callable[[], None] = lambda: None
+        self._streams: dict[str, StreamReport] = {}
+        self._has_kept_spoilt_capture = False
 
     @property
     def present(self) -> Mapping[str, RadioInfo]:
@@ -100,18 +103,23 @@ class NodeFleet:
         self._start_transmitting(corrections, lambda own: messages.Play(checksum, set_index, own))
 
     def receive(self, names: Collection[str], count: int) -> dict[str, Capture]:
-        """A lease that lapses, on a busy host or after Ctrl-Z, spoils a capture. It loses no radio."""
+        """A capture is taken again if a lease lapsed, as after Ctrl-Z, or a sender's stream broke off."""
         self._presence.wait_for_lost_to_fall_silent()
         self._require(names)
-        for attempt in range(_CAPTURE_ATTEMPTS):
-            if attempt:
+        muted: list[str] = []
+        for _ in range(_CAPTURE_ATTEMPTS):
+            if muted:
                 self._transmit_again()
             captures = self._capture(names, count)
             senders = self._presence.by_node(self._presence.transmitting)
             answers = self._call({node: messages.ConfirmTransmitting(own) for node, own in senders.items()})
             muted = [name for done in answers for name in done.muted]
-            if not muted:
+            interrupted = self._note_streams(answers)
+            if not muted and not interrupted:
                 return captures
+        if not muted:
+            self._warn_of_spoilt_capture(interrupted)
+            return captures
         for name in muted:
             self._presence.lose(name, "its lease keeps lapsing; check the network and the host's load")
         raise self._losses(muted)
@@ -144,10 +152,31 @@ class NodeFleet:
     def _configure(self, names: list[str]) -> None:
         self._loaded.difference_update(names)
         commands = self._deal({name: self._settings[name] for name in names}, messages.Configure)
-        for done in self._presence.call(commands, Patience(radio_s=CONFIGURE_S)).values():
-            for name, info in done.infos.items():
-                self._presence.admit(name, info)
-                self._presence.transmitting.discard(name)
+        answers = self._presence.call(commands, Patience(radio_s=CONFIGURE_S)).values()
+        infos = {name: info for done in answers for name, info in done.infos.items()}
+        for name, info in join_shared_time(self._presence, infos, self._settings).items():
+            self._streams.pop(name, None)
+            self._presence.admit(name, info)
+            self._presence.transmitting.discard(name)
+
+    def _note_streams(self, answers: Iterable[Done]) -> list[str]:
+        """Tell of underflows and late bursts. Returns the radios that had one while they were listened to."""
+        reports = {name: report for done in answers for name, report in done.streams.items()}
+        for name, report in reports.items():
+            if warning := report.warning(name, earlier=self._streams.get(name, StreamReport())):
+                logger.warning("%s", warning)
+        self._streams.update(reports)
+        return [name for name, report in reports.items() if report.was_interrupted]
+
+    def _warn_of_spoilt_capture(self, interrupted: list[str]) -> None:
+        if not self._has_kept_spoilt_capture:
+            self._has_kept_spoilt_capture = True
+            logger.warning(
+                "radio %s: its transmission broke off during %d captures in a row, so results will be worse "
+                "than the air allows. Lower sample_rate, or free the host's processors.",
+                interrupted[0],
+                _CAPTURE_ATTEMPTS,
+            )
 
     def _capture(self, names: Collection[str], count: int) -> dict[str, Capture]:
         captures: dict[str, Capture] = {}
@@ -175,7 +204,11 @@ class NodeFleet:
         self._presence.transmitting.update(parts)
         self._call(muting | self._deal(parts, command_for))
         self._presence.transmitting.intersection_update(parts)
-        on_the_line = [name for name in self.present if self._settings[name].sync == "triggered"]
+        on_the_line = [
+            name
+            for name, info in self.present.items()
+            if self._settings[name].sync == "triggered" and not info.follows_pps
+        ]
         if any(name in parts for name in on_the_line):
             self._call({self._presence.node_of[on_the_line[0]]: messages.Trigger(on_the_line[0])})
 

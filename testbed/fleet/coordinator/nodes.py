@@ -25,6 +25,9 @@ class Node:
 
     def __init__(self, name: str, radios: Iterable[BenchRadio]) -> None:
         self.name = name
+        radios = list(radios)
+        self.pps_clocks = {radio.name for radio in radios if radio.driver == "soapy"}
+        """The radios that the bench file says are triggered by a shared time, and not by a line."""
         self.antennas = {radio.name: radio.antennas for radio in radios}
         self.connection: NodeConnection | None = None
 

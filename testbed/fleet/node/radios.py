@@ -8,7 +8,7 @@ from typing import Any, assert_never
 
 from calibration.frames import ApSchedule, make_frame
 from drivers.errors import SettingsError
-from drivers.radio import Samples
+from drivers.radio import PpsClock, Radio, RadioTime, Samples, StreamingRadio, StreamReport
 from testbed.fleet import messages
 from testbed.fleet.checksum import program_digest, schedule_checksum
 from testbed.fleet.messages import Done
@@ -45,10 +45,12 @@ class NodeRadios:
                 methods = dict.fromkeys(names, methodcaller("receive", count))
                 return PendingRequest(self._call(methods), lambda captures: Done(captures=captures))
             case messages.ConfirmTransmitting(names):
-                calls = self._call({name: partial(self._is_transmitting, name) for name in names})
-                return PendingRequest(
-                    calls, lambda playing: Done(muted=[name for name in playing if not playing[name]])
-                )
+                return self._confirm_transmitting(names)
+            case messages.ReadTimes(names):
+                calls = self._call({name: partial(_read_time, name) for name in names})
+                return PendingRequest(calls, lambda times: Done(times=times))
+            case messages.SetTimes(names, time_ns):
+                return PendingRequest(self._call({name: partial(_set_time, name, time_ns) for name in names}))
             case messages.Mute():
                 return self.silence()
             case _:
@@ -98,5 +100,31 @@ class NodeRadios:
             }
         )
 
-    def _is_transmitting(self, name: str, _: object) -> bool:
-        return self.by_name[name].transmitting
+    def _confirm_transmitting(self, names: list[str]) -> PendingRequest:
+        def check(name: str, radio: Radio) -> tuple[bool, StreamReport]:
+            report = radio.check_stream() if isinstance(radio, StreamingRadio) else StreamReport()
+            return self.by_name[name].transmitting, report
+
+        def answer(states: dict[str, tuple[bool, StreamReport]]) -> Done:
+            return Done(
+                muted=[name for name, (is_transmitting, _) in states.items() if not is_transmitting],
+                streams={name: report for name, (_, report) in states.items() if report.faults},
+            )
+
+        return PendingRequest(self._call({name: partial(check, name) for name in names}), answer)
+
+
+def _read_time(name: str, radio: Radio) -> RadioTime:
+    return _pps_clock(name, radio).read_time()
+
+
+def _set_time(name: str, time_ns: int, radio: Radio) -> None:
+    _pps_clock(name, radio).set_time_at_next_pps(time_ns)
+
+
+def _pps_clock(name: str, radio: Radio) -> PpsClock:
+    if not isinstance(radio, PpsClock):
+        raise SettingsError(
+            f"radio {name}: its driver has no clock to set at a PPS edge; give every host the same bench file"
+        )
+    return radio
