@@ -8,38 +8,78 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM, canonical_name
 from schedules.errors import InputError
 
 if TYPE_CHECKING:
-    from schedules.channels import Channels
+    from schedules.channels import Channels, Snapshots
+    from schedules.fairness import fairness_index
     from schedules.planning import plan
-    from schedules.problem import Allocation, CommunicationSet, Problem
-    from schedules.rate_table import RateTable
+    from schedules.planning.loading import LoadedAlgorithm, load_algorithm
+    from schedules.problem import (
+        OBJECTIVES,
+        Algorithm,
+        Allocation,
+        CommunicationSet,
+        Problem,
+        Progress,
+        honours,
+        no_progress,
+    )
+    from schedules.rate_table import RateTable, rate_model_source, rate_table_for
+    from schedules.rates import ap_powers
     from schedules.schedule import Schedule
     from schedules.uncertainty import Uncertainty
 
 __all__ = [
+    "ALGORITHMS",
+    "DEFAULT_ALGORITHM",
+    "OBJECTIVES",
+    "Algorithm",
     "Allocation",
     "Channels",
     "CommunicationSet",
     "InputError",
+    "LoadedAlgorithm",
     "Problem",
+    "Progress",
     "RateTable",
     "Schedule",
+    "Snapshots",
     "Uncertainty",
+    "ap_powers",
+    "canonical_name",
+    "fairness_index",
+    "honours",
+    "load_algorithm",
+    "no_progress",
     "plan",
+    "rate_model_source",
+    "rate_table_for",
 ]
 
 # Loaded on first use, so that `testbed --help` and the nodes start without the numerical libraries.
 _MODULES = {
+    "OBJECTIVES": "problem",
+    "Algorithm": "problem",
     "Allocation": "problem",
     "Channels": "channels",
     "CommunicationSet": "problem",
+    "LoadedAlgorithm": "planning.loading",
     "Problem": "problem",
+    "Progress": "problem",
     "RateTable": "rate_table",
     "Schedule": "schedule",
+    "Snapshots": "channels",
     "Uncertainty": "uncertainty",
+    "ap_powers": "rates",
+    "fairness_index": "fairness",
+    "honours": "problem",
+    "load_algorithm": "planning.loading",
+    "no_progress": "problem",
     "plan": "planning",
+    "rate_model_source": "rate_table",
+    "rate_table_for": "rate_table",
 }
 
 

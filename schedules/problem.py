@@ -9,14 +9,17 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from schedules.arrays import ChannelAxes, Complex, Flags, Integers, Real
+from schedules.errors import InputError
 from schedules.fairness import capped_shares
 from schedules.limits import check_entries
-from schedules.rates import set_rates
+from schedules.rate_table import RateTable
+from schedules.rates import set_rates, user_totals
 from schedules.solo import solo_precoders
+from schedules.stream_sinr import stream_sinr
 from schedules.uncertainty import Uncertainty
 
 Progress = Callable[[str, int, int], None]
-Constraint = Literal["joint_transmission", "solo_users", "demands", "objective"]
+Constraint = Literal["joint_transmission", "solo_users", "demands", "objective", "rate_table"]
 Objective = Literal["fair", "sum-rate", "proportional"]
 OBJECTIVES: tuple[Objective, ...] = ("fair", "sum-rate", "proportional")
 
@@ -54,7 +57,7 @@ class Allocation:
 
 
 def no_progress(step: str, done: int, total: int) -> None:
-    pass
+    """The `Progress` that shows nothing."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +78,8 @@ class Problem(ChannelAxes):
         objective: what to maximise. "fair" is the lowest rate / target share, "sum-rate" the sum of
             `weights` times rates, and "proportional" the sum of `weights` times the logarithms of rates.
         user_weights: [users], the weights that `plan` was given. `weights` has them, or ones.
+        rate_table: the radio's rates, in which `solo_rates` and `rates` then count; None for Shannon's.
+        shannon_solo: with a rate table, the solo rates and precoders that hold without it.
     """
 
     h: Complex
@@ -98,6 +103,8 @@ class Problem(ChannelAxes):
     progress: Progress = no_progress
     objective: Objective = "fair"
     user_weights: Real | None = None
+    rate_table: RateTable | None = None
+    shannon_solo: tuple[Real, Complex] | None = None
 
     @property
     def weights(self) -> Real:
@@ -131,8 +138,24 @@ class Problem(ChannelAxes):
         ]
 
     def rates(self, sets: Sequence[CommunicationSet]) -> Real:
-        """Equation (3): [sets, users] in bit/s/Hz."""
-        return set_rates(self.h, *stack_sets(sets))
+        """[sets, users] in bit/s/Hz: equation (3), or with a rate table the sum of the streams' rates."""
+        precoders, stream_user = stack_sets(sets)
+        if self.rate_table is None:
+            return set_rates(self.h, precoders, stream_user)
+        stream_rates = self.rate_table.rate_of(self.stream_mcs(precoders, stream_user))
+        return user_totals(stream_rates, stream_user, self.users)
+
+    def stream_mcs(self, precoders: Complex, stream_user: Integers) -> Integers:
+        """[sets, streams], the row of the rate table that each stream reaches despite the uncertainty."""
+        if self.rate_table is None:
+            raise InputError("this problem has Shannon rates, and so no MCS. Plan with a rate_model.")
+        sinr = stream_sinr(self.h, precoders, stream_user, self.ap_of_antenna, self.uncertainty)
+        return self.rate_table.mcs(sinr, axis=1)
+
+    def on_shannon_rates(self) -> "Problem":
+        """The same users and target shares without the rate table."""
+        rates, precoders = self.shannon_solo or (self.solo_rates, self.solo_precoders)
+        return replace(self, solo_rates=rates, solo_precoders=precoders, rate_table=None, shannon_solo=None)
 
     def capped_shares(self, sum_rate: float) -> Real:
         """The target shares of `sum_rate`, with what exceeds a user's demand given to the others."""
@@ -150,7 +173,12 @@ Marked = TypeVar("Marked", bound=Algorithm)
 
 
 def honours(*constraints: Constraint) -> Callable[[Marked], Marked]:
-    """Mark an algorithm as keeping these constraints of a `Problem` itself."""
+    """Mark an algorithm as keeping these constraints of a `Problem` itself.
+
+    They are "joint_transmission", "solo_users", "demands", "objective" and "rate_table". `plan` refuses the
+    first two and another objective to an algorithm that lacks them, meets demands by running it again with
+    other shares, and gives it Shannon rates in place of a table. An unmarked function has all but "demands".
+    """
 
     def mark(algorithm: Marked) -> Marked:
         vars(algorithm)["honours"] = frozenset(constraints)

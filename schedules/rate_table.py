@@ -22,6 +22,8 @@ SHANNON, IEEE_802_11AX = "shannon", "802.11ax"
 _AX_SNR_DB = (-0.67, 2.34, 4.81, 7.87, 10.89, 15.08, 16.46, 17.99, 21.64, 23.47, 26.78, 28.86)
 _AX_RATES = (0.5, 1, 1.5, 2, 3, 4, 4.5, 5, 6, 20 / 3, 7.5, 25 / 3)
 _HIGHEST_CODE_RATE = 0.84
+_MOST_MARGIN_DB = 60.0
+_SLACK = 1 + 1e-12  # An SINR that is a threshold but for rounding reaches it.
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -112,9 +114,12 @@ class RateTable:
         Given an `axis` of subbands, one codeword spans them, and its `effective_sinr` counts.
         """
         by_subband = np.asarray(sinr, float)[..., None] if axis is None else np.moveaxis(sinr, axis, -1)
+        if by_subband.shape[-1] == 1:
+            reached = np.searchsorted(self.thresholds[self.useful_rows], by_subband[..., 0] * _SLACK, "right")
+            return np.asarray(np.append(-1, self.useful_rows)[reached])
         best = np.full(by_subband.shape[:-1], -1)
         for row in self.useful_rows:
-            best[self.effective_sinr(by_subband, row) >= self.thresholds[row] * (1 - 1e-12)] = row
+            best[self.effective_sinr(by_subband, row) * _SLACK >= self.thresholds[row]] = row
         return best
 
     def effective_sinr(self, sinr: ArrayLike, mcs: ArrayLike, axis: int = -1) -> Real:
@@ -136,24 +141,39 @@ def information(sinr: Real, saturation: Real) -> Real:
     return np.asarray(np.log1p(sinr / np.sqrt(1 + (sinr / saturation) ** 2)))
 
 
-def rate_table_for(rate_model: "PathLike | RateTable | None") -> RateTable | None:
-    """The table that a `rate_model` stands for; None for Shannon rates."""
+def rate_table_for(rate_model: PathLike | RateTable | None, margin_db: float = 0.0) -> RateTable | None:
+    """The table that a `rate_model` stands for, with the margin added; None for Shannon rates."""
+    table, margin_db = (
+        _named_table(rate_model),
+        real_number(margin_db, "the MCS margin", -_MOST_MARGIN_DB, _MOST_MARGIN_DB),
+    )
+    if not margin_db:
+        return table
+    if table is None:
+        raise InputError(
+            f"an MCS margin needs a rate table, but the rate model is {SHANNON}. "
+            f"Choose {IEEE_802_11AX} or a file, or leave the margin out."
+        )
+    return table.with_margin(margin_db)
+
+
+def _named_table(rate_model: PathLike | RateTable | None) -> RateTable | None:
     if rate_model is None or isinstance(rate_model, RateTable):
         return rate_model
     if not isinstance(rate_model, str | os.PathLike):
         raise InputError(f"rate_model is {rate_model!r}. Give shannon, 802.11ax, a CSV file or a RateTable.")
-    name = built_in_rate_model(rate_model)
-    if name is not None:
-        return None if name == SHANNON else RateTable.ieee_802_11ax()
-    if not Path(rate_model).exists():
+    source = rate_model_source(rate_model)
+    if isinstance(source, str):
+        return None if source == SHANNON else RateTable.ieee_802_11ax()
+    if not source.exists():
         raise InputError(
             f"the rate model {str(rate_model)!r} is neither {SHANNON}, {IEEE_802_11AX} nor a file. "
             "Give one of those names, or a CSV file with the columns snr_db and rate."
         )
-    return RateTable.load(rate_model)
+    return RateTable.load(source)
 
 
-def built_in_rate_model(rate_model: object) -> str | None:
-    """The built-in model that some text names, in any letter case; None if it names none."""
-    name = rate_model.strip().lower() if isinstance(rate_model, str) else None
-    return name if name in (SHANNON, IEEE_802_11AX) else None
+def rate_model_source(rate_model: PathLike, folder: PathLike = ".") -> str | Path:
+    """The name of a built-in rate model, from any letter case; or else a path, relative to `folder`."""
+    name = rate_model.strip().lower() if isinstance(rate_model, str) else ""
+    return name if name in (SHANNON, IEEE_802_11AX) else Path(folder) / Path(rate_model).expanduser()

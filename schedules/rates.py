@@ -50,6 +50,14 @@ def expected_rates(
     return rates
 
 
+def user_totals(by_stream: Real, stream_user: Integers, users: int) -> Real:
+    """[sets, users], the sum of `by_stream` [sets, streams] over each user's streams."""
+    sets, streams = np.nonzero(stream_user >= 0)
+    cells = sets * users + stream_user[sets, streams]
+    totals = np.bincount(cells, by_stream[sets, streams], len(stream_user) * users)
+    return np.asarray(totals.reshape(-1, users), float)
+
+
 def mmse_combiners(h: Complex, precoders: Complex, stream_user: Integers) -> Complex:
     """The rows of U^H in (13): [sets, subbands, streams, rx]. A stream's estimate is its row times y."""
     combiners = np.zeros((*precoders.shape[:2], precoders.shape[3], h.shape[2]), complex)

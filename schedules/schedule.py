@@ -11,7 +11,10 @@ from schedules.channels import Channels
 from schedules.checks import check_range, check_shape, numeric_array, unique_names
 from schedules.fairness import fair_rate, fairness_index
 from schedules.files import SCHEDULE_FORMAT, open_file
+from schedules.limits import MAX_TABLE_ROWS
 from schedules.ordering import longest_waits
+from schedules.rate_table import SHANNON, RateTable
+from schedules.rates import user_totals
 from schedules.storage.schedule_file import (
     OPTIONAL_ARRAYS,
     REQUIRED_ARRAYS,
@@ -23,6 +26,9 @@ from schedules.storage.schedule_file import (
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
     """What `plan` returns. All rates are in bit/s/Hz.
+
+    With a `rate_table`, the users' rates and the figures made of them count in the table's rates, while
+    `rates` and `expected_rates` stay Shannon's.
 
     Attributes:
         slot_table: [slots], the set sent in each slot, in playing order; -1 is idle.
@@ -37,6 +43,8 @@ class Schedule:
         channels: what it was planned for. Files of other programs may lack them.
         provenance: the arguments of `plan`.
         details: what the algorithm reported.
+        stream_mcs: [sets, streams], each stream's row of the rate table; -1 is none.
+        rate_table: the one that it was planned for, margin included; None for Shannon rates.
     """
 
     slot_table: Integers
@@ -53,6 +61,8 @@ class Schedule:
     ap_names: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    stream_mcs: Integers | None = None
+    rate_table: RateTable | None = None
 
     def __post_init__(self) -> None:
         present = {key: kind for key, kind in OPTIONAL_ARRAYS.items() if getattr(self, key) is not None}
@@ -82,6 +92,10 @@ class Schedule:
         check_range(self.slot_table, "slot_table", -1, sets - 1, "Sets count from 0, and -1 is idle.")
         check_range(self.stream_user, "stream_user", -1, users - 1, "Users count from 0, and -1 is padding.")
         check_range(self.target_share, "target_share", 0, 1 + 1e-6, "Give fractions that sum to 1.")
+        if self.stream_mcs is not None:
+            check_shape(self.stream_mcs, "stream_mcs", sets=sets, streams=streams)
+            rows = MAX_TABLE_ROWS if self.rate_table is None else len(self.rate_table)
+            check_range(self.stream_mcs, "stream_mcs", -1, rows - 1, "Rows count from 0, and -1 is none.")
 
     def __repr__(self) -> str:
         return (
@@ -99,13 +113,29 @@ class Schedule:
         return np.bincount(self.slot_table[self.slot_table >= 0], minlength=len(self.rates))
 
     @property
+    def carried_rates(self) -> Real:
+        """[sets, users]: the sum of the table's rates over a user's streams, or without a table `rates`."""
+        if self.rate_table is None or self.stream_mcs is None:
+            return self.rates
+        return user_totals(self.rate_table.rate_of(self.stream_mcs), self.stream_user, len(self.target_share))
+
+    @property
     def user_rates(self) -> Real:
-        """Equation (24): each user's mean rate over the period."""
-        return np.asarray(self.slot_counts @ self.rates / self.slots)
+        """Equation (24): each user's mean of `carried_rates` over the period."""
+        return np.asarray(self.slot_counts @ self.carried_rates / self.slots)
+
+    @property
+    def planned_user_rates(self) -> Real:
+        """The rates whose shares count: `expected_user_rates` if the plan was robust, else `user_rates`.
+
+        A rate table's steps already allow for the uncertainty.
+        """
+        robust = self.provenance.get("robust") and self.rate_table is None
+        return self.expected_user_rates if robust else self.user_rates
 
     @property
     def expected_user_rates(self) -> Real:
-        """`user_rates` under the channels' uncertainty; the same if they have none."""
+        """Each user's mean Shannon rate under the channels' uncertainty, if they have one."""
         rates = self.rates if self.expected_rates is None else self.expected_rates
         return np.asarray(self.slot_counts @ rates / self.slots)
 
@@ -120,8 +150,8 @@ class Schedule:
 
     @property
     def fairness_index(self) -> float:
-        """Equation (27)."""
-        return fairness_index(self.user_rates, self.target_share)
+        """Equation (27), of `planned_user_rates`."""
+        return fairness_index(self.planned_user_rates, self.target_share)
 
     @property
     def tdma_sum_rate(self) -> float | None:
@@ -133,7 +163,9 @@ class Schedule:
     @property
     def longest_wait_slots(self) -> int:
         """The most slots in a row in which a user with a share gets nothing, as the table repeats."""
-        return int(longest_waits(self.slot_table, self.rates > 0)[self.target_share > 0].max(initial=0))
+        return int(
+            longest_waits(self.slot_table, self.carried_rates > 0)[self.target_share > 0].max(initial=0)
+        )
 
     @property
     def unserved_users(self) -> tuple[str, ...]:
@@ -143,24 +175,28 @@ class Schedule:
 
     def summary(self) -> dict[str, Any]:
         """The figures of the whole schedule and of each user, in the types of JSON."""
-        rates = self.user_rates
+        rates, planned, served = self.user_rates, self.planned_user_rates, self.carried_rates > 0
         columns = {
             "target_share": self.target_share,
-            "share": rates / (rates.sum() or 1),
+            "share": planned / (planned.sum() or 1),
             "rate": rates,
             "expected_rate": None if self.expected_rates is None else self.expected_user_rates,
             "solo_rate": self.solo_rates,
-            "slots": self.slot_counts @ (self.rates > 0),
-            "longest_wait_slots": longest_waits(self.slot_table, self.rates > 0),
+            "slots": self.slot_counts @ served,
+            "longest_wait_slots": longest_waits(self.slot_table, served),
         }
         present = {key: column.tolist() for key, column in columns.items() if column is not None}
         return {
             "algorithm": self.provenance.get("algorithm"),
+            "objective": self.provenance.get("objective", "fair"),
+            "rate_model": SHANNON if self.rate_table is None else self.rate_table.name,
             "slots": self.slots,
             "sets": int(np.count_nonzero(self.slot_counts)),
             "sum_rate": self.sum_rate,
             "fair_rate": self.fair_rate,
             "fairness_index": self.fairness_index,
+            "nominal_fairness_index": fairness_index(rates, self.target_share),
+            "shannon_sum_rate": float(self.slot_counts @ self.rates.sum(axis=1) / self.slots),
             "expected_sum_rate": sum(present["expected_rate"]) if "expected_rate" in present else None,
             "tdma_sum_rate": self.tdma_sum_rate,
             "longest_wait_slots": self.longest_wait_slots,

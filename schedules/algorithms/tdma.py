@@ -6,7 +6,7 @@ from schedules.arrays import Integers
 from schedules.problem import Allocation, Problem, honours
 
 
-@honours("joint_transmission", "solo_users")
+@honours("joint_transmission", "solo_users", "rate_table")
 def schedule(problem: Problem) -> Allocation:
     return Allocation(problem.solo_sets(), slot_counts(problem))
 

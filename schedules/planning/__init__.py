@@ -5,13 +5,12 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
+from schedules.atomic import PathLike
 from schedules.channels import Channels
 from schedules.checks import flag, listed, real_number, whole_number
 from schedules.errors import InputError
@@ -21,7 +20,9 @@ from schedules.planning.finishing import finish
 from schedules.planning.loading import LoadedAlgorithm, load_algorithm
 from schedules.planning.posing import PerUser, canonical_objective, carry_over, joint_transmission_for, pose
 from schedules.problem import Algorithm, Allocation, Problem, Progress, no_progress
+from schedules.rate_table import SHANNON, RateTable, rate_table_for
 from schedules.schedule import Schedule
+from schedules.support.release import release
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +41,8 @@ def plan(
     seed: int = 0,
     *,
     objective: str = "fair",
+    rate_model: PathLike | RateTable = SHANNON,
+    mcs_margin_db: float = 0.0,
     weights: PerUser | None = None,
     demands: PerUser | None = None,
     previous: Schedule | None = None,
@@ -58,6 +61,9 @@ def plan(
         time_limit: seconds, after which the best schedule so far is returned.
         objective: "fair" keeps the shares. "sum-rate" maximises the sum of `weights` times rates, and may
             leave users out. "proportional" maximises the sum of `weights` times the logarithms of rates.
+        rate_model: "shannon", "802.11ax", a CSV file with the columns `snr_db,rate`, or a `RateTable`. With a
+            table, the schedule has `stream_mcs`, and its rates and shares count in the table's rates.
+        mcs_margin_db: how much more SINR than the table asks each stream is to have.
         weights: factors on the shares, one for each user, or by name or index (1 for those not named).
         demands: caps in bit/s/Hz, likewise (none for those not named). Spare share goes to the others.
         previous: last period's schedule, to restart from. Users are matched by name.
@@ -92,20 +98,24 @@ def plan(
     robust = flag(robust, "robust")
     alone = _as_list(solo_users)
     wishes = {"fairness": fairness, "weights": weights, "demands": demands, "solo_users": alone}
-    problem, users, solo_rates = pose(channels, settings, **wishes)  # type: ignore[arg-type]
+    table = rate_table_for(rate_model, mcs_margin_db)
+    problem, users, solo_rates = pose(
+        channels, settings, fairness, weights, demands, alone, robust=robust, rate_table=table
+    )
     loaded.check_constraints(problem)
     problem = replace(
         problem,
         deadline=math.inf if time_limit is None else started + time_limit * (1 - _TIME_FOR_FINISHING),
-        uncertainty=problem.uncertainty if robust else None,
         previous=carry_over(previous, channels, problem) if previous else None,
         progress=progress or no_progress,
     )
     allocation = _allocate(loaded, problem, options)
     provenance = {"algorithm": loaded.name, **settings, **wishes, "robust": robust, "options": options}
-    provenance |= {"restarted": problem.previous is not None, "mimo_testbed": _release()}
-    schedule = finish(channels, problem, users, solo_rates, allocation, plain(provenance))
-    _warn_of_unserved(schedule, problem)
+    provenance |= {"rate_model": SHANNON if table is None else table.name, "mcs_margin_db": mcs_margin_db}
+    provenance |= {"restarted": problem.previous is not None, "mimo_testbed": release()}
+    on_steps = table is not None and "rate_table" in loaded.honours
+    schedule = finish(channels, problem, users, solo_rates, allocation, plain(provenance), on_steps=on_steps)
+    _warn_of_unserved(schedule, problem, on_steps)
     return schedule
 
 
@@ -134,7 +144,7 @@ def _allocate(algorithm: LoadedAlgorithm, problem: Problem, options: dict[str, A
     return allocation
 
 
-def _warn_of_unserved(schedule: Schedule, problem: Problem) -> None:
+def _warn_of_unserved(schedule: Schedule, problem: Problem, plans_for_table: bool) -> None:
     # From an epsilon of 1, the band of (26) lets a user go without.
     if (
         not (unserved := schedule.unserved_users)
@@ -144,17 +154,12 @@ def _warn_of_unserved(schedule: Schedule, problem: Problem) -> None:
         return
     algorithm, slots, users = schedule.provenance["algorithm"], problem.slots, problem.users
     fact = f"{algorithm} gives nothing to {len(unserved)} of the {users} users ({listed(unserved)})."
-    if algorithm in ALGORITHMS or slots < users:
+    if problem.rate_table is not None and not plans_for_table:
+        why = f"It plans for Shannon rates, and their streams reach no rate of {problem.rate_table.name}."
+        logger.warning("%s %s Use %s.", fact, why, DEFAULT_ALGORITHM)
+    elif algorithm in ALGORITHMS or slots < users:
         enough = f" to {users} or more" if slots < users else ""
         mend = f"Raise the number of slots (--slots){enough}."
         logger.warning("Too few slots to serve everyone: with %d, %s %s", slots, fact, mend)
     else:  # Why a user's own algorithm left them out is not known.
         logger.warning("%s", fact)
-
-
-@cache
-def _release() -> str:
-    try:
-        return metadata.version("mimo-testbed")
-    except metadata.PackageNotFoundError:
-        return "unknown"

@@ -10,7 +10,7 @@ from schedules.channels import Channels
 from schedules.files import plain
 from schedules.ordering import order_slots
 from schedules.problem import Allocation, Problem, stack_sets
-from schedules.rates import expected_rates, mmse_combiners, set_rates
+from schedules.rates import expected_rates, mmse_combiners, set_rates, user_totals
 from schedules.schedule import Schedule
 from schedules.streams import separate_streams
 
@@ -22,8 +22,13 @@ def finish(
     solo_rates: Real,
     allocation: Allocation,
     provenance: dict[str, Any],
+    *,
+    on_steps: bool = False,
 ) -> Schedule:
-    """`users` are the indices in `channels` of the problem's users."""
+    """`users` are the indices in `channels` of the problem's users.
+
+    `on_steps` says that the streams were planned for the problem's rate table.
+    """
 
     def for_all_users(values: Real) -> Real:
         spread = np.zeros(channels.users)
@@ -31,8 +36,10 @@ def finish(
         return spread
 
     precoders, stream_user = stack_sets(allocation.sets)
-    if provenance["algorithm"] in ALGORITHMS:  # A user's own precoders are sent as they are.
+    # A user's own precoders are sent as they are, and so are streams that were tuned to their steps.
+    if provenance["algorithm"] in ALGORITHMS and not on_steps:
         precoders, stream_user = separate_streams(problem.h, precoders, stream_user)
+    mcs = None if problem.rate_table is None else problem.stream_mcs(precoders, stream_user)
     stream_user = np.append(users, -1)[stream_user]
     h, counts = channels.whitened(), np.asarray(allocation.slot_counts)
     rates = set_rates(h, precoders, stream_user)
@@ -40,12 +47,15 @@ def finish(
     if channels.uncertainty:
         uncertainty = channels.uncertainty.whitened(channels.noise_dbm)
         expected = expected_rates(h, precoders, stream_user, channels.ap_of_antenna, uncertainty)
+    carried = rates
+    if problem.rate_table is not None and mcs is not None:
+        carried = user_totals(problem.rate_table.rate_of(mcs), stream_user, channels.users)
     shares = allocation.target_share
     if shares is None:
-        shares = problem.capped_shares(float((counts @ rates).sum()) / problem.slots)
+        shares = problem.capped_shares(float((counts @ carried).sum()) / problem.slots)
     noise_amplitude = channels.noise_amplitude[:, stream_user].swapaxes(0, 1)
     return Schedule(
-        slot_table=order_slots(counts, rates > 0, problem.slots),
+        slot_table=order_slots(counts, carried > 0, problem.slots),
         precoders=precoders,
         stream_user=stream_user,
         combiners=mmse_combiners(h, precoders, stream_user) / noise_amplitude[..., None],
@@ -53,6 +63,8 @@ def finish(
         target_share=for_all_users(shares),
         expected_rates=expected,
         solo_rates=solo_rates,
+        stream_mcs=mcs,
+        rate_table=problem.rate_table,
         user_prices=None if allocation.user_prices is None else for_all_users(allocation.user_prices),
         channels=channels if channels.snapshots is None else channels.snapshot(0),
         provenance=provenance,

@@ -17,12 +17,15 @@ from typing import Any
 
 from schedules.algorithms import ALGORITHMS, canonical_name
 from schedules.errors import InputError
+from schedules.planning.posing import canonical_objective
 from schedules.planning.vetting import vetted
 from schedules.problem import Algorithm, Allocation, Problem, no_progress
 
 
 @dataclass(frozen=True)
 class LoadedAlgorithm:
+    """A scheduling function, with the name that schedules and messages give it."""
+
     name: str
     function: Algorithm
     given_by_name: bool = True
@@ -30,12 +33,16 @@ class LoadedAlgorithm:
     @property
     def honours(self) -> frozenset[str]:
         """A user's own function is offered every constraint on a slot, and its answer is checked."""
-        unmarked = () if self.name in ALGORITHMS else ("joint_transmission", "solo_users", "objective")
+        unmarked = (
+            () if self.name in ALGORITHMS else ("joint_transmission", "solo_users", "objective", "rate_table")
+        )
         return frozenset(getattr(self.function, "honours", unmarked))
 
     def run(self, problem: Problem, options: Mapping[str, Any]) -> Allocation:
+        """The function's answer, checked against the problem."""
         if self.name in ALGORITHMS:
-            return vetted(self.function(problem, **options), problem, self.name)
+            given = problem if "rate_table" in self.honours else problem.on_shannon_rates()
+            return vetted(self.function(given, **options), problem, self.name)
         # A copy, so that nothing done to it can change the limits that the answer is held to.
         own = replace(copy.deepcopy(replace(problem, progress=no_progress)), progress=problem.progress)
         try:
@@ -49,6 +56,7 @@ class LoadedAlgorithm:
         return vetted(allocation, problem, self.name)
 
     def check_constraints(self, problem: Problem) -> None:
+        """Refuse a problem that asks for what the function does not honour."""
         if not problem.joint_transmission and problem.aps > 1 and "joint_transmission" not in self.honours:
             raise InputError(
                 f"{self.name} sends each stream from all APs together, so it cannot work without joint "
@@ -59,14 +67,19 @@ class LoadedAlgorithm:
                 f"{self.name} cannot keep users alone in their slots (solo_users). "
                 f"Use {_those_that_honour('solo_users')}."
             )
-        if problem.objective != "fair" and "objective" not in self.honours:
+        self.check_objective(problem.objective)
+
+    def check_objective(self, objective: str) -> None:
+        """Refuse an objective that is unknown, or that the function does not have."""
+        if canonical_objective(objective) != "fair" and "objective" not in self.honours:
             raise InputError(
-                f"{self.name} has no objective {problem.objective}. "
+                f"{self.name} has no objective {objective}. "
                 f"Use {_those_that_honour('objective')}, or leave the objective at fair."
             )
 
 
 def load_algorithm(algorithm: str | Algorithm, options: Iterable[str] = ()) -> LoadedAlgorithm:
+    """Find the function that `plan` would run, and check that it takes options of these names."""
     if isinstance(algorithm, str):
         name = canonical_name(algorithm)
         loaded = LoadedAlgorithm(name, _import(ALGORITHMS[name]) if name in ALGORITHMS else _import_own(name))

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +14,10 @@ from schedules.channels import Channels
 from schedules.checks import check_range, flag, listed, one_each, whole_number
 from schedules.errors import InputError
 from schedules.limits import MAX_SNR_DB, MIN_SNR_DB
+from schedules.power_control.downlink import Downlink
+from schedules.power_control.solo import solo_on_table
 from schedules.problem import OBJECTIVES, Allocation, CommunicationSet, Objective, Problem, best_single_ap
+from schedules.rate_table import RateTable
 from schedules.schedule import Schedule
 from schedules.solo import solo_precoders
 
@@ -30,38 +34,80 @@ def pose(
     weights: PerUser | None,
     demands: PerUser | None,
     solo_users: Iterable[str | int],
+    *,
+    robust: bool = True,
+    rate_table: RateTable | None = None,
 ) -> tuple[Problem, Integers, Real]:
     """The problem, the indices in `channels` of its users, and the solo rates of all users."""
-    reached = _reached(channels)
-    h = channels.whitened() * reached[:, None, None]
+    everyone = _for_all_users(channels, settings, robust)
+    if rate_table is not None:
+        everyone = _on_table(everyone, rate_table)
+    caps = _per_user(demands, "demands", channels, default=np.inf)
+    factors = _per_user(weights, "weights", channels, default=1.0)
+    shares = _shares(fairness, everyone.solo_rates, channels) * factors
+    users = np.flatnonzero((everyone.solo_rates > 0) & (shares > 0) & (caps > 0))
+    if not len(users):
+        raise InputError("every user in reach has a share, weight or demand of 0. Give one of them more.")
+    shannon = everyone.shannon_solo
+    problem = replace(
+        everyone,
+        h=np.ascontiguousarray(everyone.h[:, users]),
+        user_antennas=channels.user_antennas[users],
+        user_names=tuple(channels.user_names[user] for user in users),
+        solo_rates=everyone.solo_rates[users],
+        solo_precoders=everyone.solo_precoders[users],
+        shannon_solo=shannon and (shannon[0][users], shannon[1][users]),
+        target_share=shares[users] / shares[users].sum(),
+        demands=caps[users],
+        user_weights=factors[users],
+        solo_users=np.isin(users, _indices(solo_users, "solo_users", channels)),
+        uncertainty=everyone.uncertainty and everyone.uncertainty.select_users(users),
+    )
+    return problem, users, everyone.solo_rates
+
+
+def _for_all_users(channels: Channels, settings: Mapping[str, Any], robust: bool) -> Problem:
+    """With equal shares. A user out of reach has a solo rate of 0."""
+    h = channels.whitened() * _reached(channels)[:, None, None]
     amplitude = np.sqrt(channels.ap_power_mw)[channels.ap_of_antenna]
     if settings["joint_transmission"]:
         solo_rates, precoders = solo_precoders(h * amplitude, channels.ap_of_antenna)
     else:
         _, solo_rates, precoders = best_single_ap(h * amplitude, channels.ap_of_antenna)
-    caps = _per_user(demands, "demands", channels, default=np.inf)
-    factors = _per_user(weights, "weights", channels, default=1.0)
-    shares = _shares(fairness, solo_rates, channels) * factors
-    users = np.flatnonzero(reached & (shares > 0) & (caps > 0))
-    if not len(users):
-        raise InputError("every user in reach has a share, weight or demand of 0. Give one of them more.")
-    uncertainty = channels.uncertainty and channels.uncertainty.whitened(channels.noise_dbm)
-    problem = Problem(
-        h=np.ascontiguousarray(h[:, users]),
+    uncertainty = channels.uncertainty if robust else None
+    return Problem(
+        h=h,
         ap_of_antenna=channels.ap_of_antenna,
         ap_power_mw=channels.ap_power_mw,
-        user_antennas=channels.user_antennas[users],
-        user_names=tuple(channels.user_names[user] for user in users),
-        solo_rates=solo_rates[users],
-        solo_precoders=precoders[users] * amplitude[:, None],
-        target_share=shares[users] / shares[users].sum(),
-        demands=caps[users],
-        user_weights=factors[users],
-        solo_users=np.isin(users, _indices(solo_users, "solo_users", channels)),
-        uncertainty=uncertainty and uncertainty.select_users(users),
+        user_antennas=channels.user_antennas,
+        user_names=channels.user_names,
+        solo_rates=solo_rates,
+        solo_precoders=precoders * amplitude[:, None],
+        target_share=np.full(channels.users, 1 / channels.users),
+        demands=np.full(channels.users, np.inf),
+        solo_users=np.zeros(channels.users, bool),
+        uncertainty=uncertainty and uncertainty.whitened(channels.noise_dbm),
         **settings,
     )
-    return problem, users, solo_rates
+
+
+def _on_table(problem: Problem, table: RateTable) -> Problem:
+    downlink = Downlink(problem, table)
+    rates, precoders = solo_on_table(downlink, problem.solo_precoders / downlink.amplitude)
+    lowest = f"the lowest rate of {table.name}, which needs {table.snr_db[table.useful_rows[0]]:.3g} dB"
+    mend = "Raise the APs' power, or give a rate table with slower rates."
+    if not rates.any():
+        raise InputError(f"even alone, no user reaches {lowest}. {mend}")
+    if len(weak := np.flatnonzero((rates == 0) & (problem.solo_rates > 0))):
+        names = listed((problem.user_names[user] for user in weak), most=50)
+        logger.warning("Even alone, %s cannot reach %s: given share 0. %s", names, lowest, mend)
+    return replace(
+        problem,
+        rate_table=table,
+        solo_rates=rates,
+        solo_precoders=precoders * downlink.amplitude,
+        shannon_solo=(problem.solo_rates, problem.solo_precoders),
+    )
 
 
 def canonical_objective(objective: object) -> Objective:

@@ -7,7 +7,8 @@ from schedules.atomic import PathLike
 from schedules.channels import Channels
 from schedules.checks import Kind
 from schedules.files import SCHEDULE_FORMAT, StoredFile, create_file, write_json, write_names
-from schedules.limits import MAX_ENTRIES, MAX_SLOTS, MAX_USERS, check_entries
+from schedules.limits import MAX_ENTRIES, MAX_SLOTS, MAX_TABLE_ROWS, MAX_USERS, check_entries
+from schedules.rate_table import RateTable
 from schedules.storage.channel_file import read_channel_fields, write_channel_fields
 
 REQUIRED_ARRAYS: dict[str, Kind] = {
@@ -18,7 +19,12 @@ REQUIRED_ARRAYS: dict[str, Kind] = {
     "rates": "real",
     "target_share": "real",
 }
-OPTIONAL_ARRAYS: dict[str, Kind] = {"expected_rates": "real", "solo_rates": "real", "user_prices": "real"}
+OPTIONAL_ARRAYS: dict[str, Kind] = {
+    "expected_rates": "real",
+    "solo_rates": "real",
+    "user_prices": "real",
+    "stream_mcs": "integer",
+}
 _LIMITS = {"slot_table": MAX_SLOTS, "target_share": MAX_USERS}
 
 
@@ -29,11 +35,17 @@ def read_schedule_fields(stored: StoredFile) -> dict[str, Any]:
         **{key: stored.array(key, kind) for key, kind in REQUIRED_ARRAYS.items()},
         **{key: stored.optional(key, kind) for key, kind in OPTIONAL_ARRAYS.items()},
         "channels": Channels(**read_channel_fields(stored, "channels/")) if "channels" in stored else None,
+        "rate_table": _read_rate_table(stored) if "rate_table" in stored else None,
         "user_names": stored.names("user_names") or (),
         "ap_names": stored.names("ap_names") or (),
         "provenance": stored.json("provenance"),
         "details": stored.json("details"),
     }
+
+
+def _read_rate_table(stored: StoredFile) -> RateTable:
+    snr_db, rates = (stored.array(f"rate_table/{key}", limit=MAX_TABLE_ROWS) for key in ("snr_db", "rate"))
+    return RateTable(snr_db, rates, *(stored.names("rate_table/name") or ())[:1])
 
 
 def save_schedule_fields(fields: Mapping[str, Any], path: PathLike, overwrite: bool) -> None:
@@ -45,5 +57,8 @@ def save_schedule_fields(fields: Mapping[str, Any], path: PathLike, overwrite: b
         if fields["ap_names"]:
             write_names(file, "ap_names", fields["ap_names"])
         write_json(file, "details", fields["details"])
+        if (table := fields["rate_table"]) is not None:
+            file["rate_table/snr_db"], file["rate_table/rate"] = table.snr_db, table.rates
+            write_names(file["rate_table"], "name", [table.name])
         if fields["channels"]:
             write_channel_fields(file.create_group("channels"), vars(fields["channels"]))

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from schedules import rate_model_source
 from testbed.bench import schema
 from testbed.bench.checks import board_of, problems
 from testbed.bench.conditions import conditions_from
@@ -139,4 +140,7 @@ def _schedule(section: schema.ScheduleSection, folder: Path) -> ScheduleSettings
         time_limit_s=section.time_limit,
         seed=section.seed,
         robust=section.robust,
+        objective=section.objective,
+        rate_model=rate_model_source(section.rate_model, folder),
+        mcs_margin_db=section.mcs_margin,
     )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from drivers.radio import RadioSpec, SyncLevel
 from drivers.sim.conditions import Conditions
-from schedules.algorithms import DEFAULT_ALGORITHM
+from schedules import DEFAULT_ALGORITHM, RateTable
 from testbed.errors import InputError
 
 
@@ -87,6 +87,10 @@ class ScheduleSettings:
     time_limit_s: float | None = None
     seed: int = 0
     robust: bool = True
+    objective: str = "fair"
+    rate_model: str | Path | RateTable = "shannon"
+    """shannon, 802.11ax, the path of a rate table, or the table itself."""
+    mcs_margin_db: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,7 @@ class Bench:
         return self.aps + self.user_radios
 
     def with_schedule(self, **settings: Any) -> "Bench":
-        """This bench with another algorithm, fairness, slots, epsilon, time_limit_s, seed or robust."""
+        """This bench with other `ScheduleSettings`, such as algorithm, fairness, slots or rate_model."""
         known = [setting.name for setting in fields(self.schedule)]
         if unknown := [name for name in settings if name not in known]:
             raise InputError(f"a schedule has no setting {unknown[0]!r}. Use one of: {', '.join(known)}.")

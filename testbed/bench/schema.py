@@ -6,7 +6,7 @@ from pydantic import Field
 
 from drivers.radio import SyncLevel
 from drivers.registry import DRIVER_NAMES
-from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
+from schedules import ALGORITHMS, DEFAULT_ALGORITHM, OBJECTIVES
 from schedules.limits import MAX_RX, MAX_SLOTS, MAX_TX
 from testbed.bench.conditions import ConditionKeys
 from testbed.bench.model import AirSettings, ScheduleSettings, SoundingSettings
@@ -101,6 +101,14 @@ class ScheduleSection(Section):
     seed: Seed = ScheduleSettings.seed
     robust: bool = ScheduleSettings.robust
     """Allow for the measured estimation error, phase jitter and EVM floor."""
+    objective: Annotated[str, choice(*OBJECTIVES), Field(examples=list(OBJECTIVES))] = (
+        ScheduleSettings.objective
+    )
+    """fair keeps the shares, sum-rate may leave users out, and proportional lies between."""
+    rate_model: Annotated[str, Field(examples=["shannon", "802.11ax"])] = "shannon"
+    """shannon, 802.11ax, or the path of a CSV file with the columns snr_db and rate."""
+    mcs_margin: Decibels = ScheduleSettings.mcs_margin_db
+    """How much more SINR than the rate table asks each stream is to have."""
 
 
 class SoundingSection(Section):

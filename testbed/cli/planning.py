@@ -17,6 +17,23 @@ Fairness = Annotated[
     str,
     typer.Option(metavar="time|rate|FILE", help="Shares by solo rate, equal shares, or a file of shares."),
 ]
+Objective = Annotated[
+    str,
+    typer.Option(
+        metavar="fair|sum-rate|proportional",
+        help="Keep the shares, maximise the weighted sum rate, or maximise the sum of log rates.",
+    ),
+]
+RateModel = Annotated[
+    str,
+    typer.Option(
+        metavar="shannon|802.11ax|FILE",
+        help="The rates that streams can have. FILE is a CSV file with the columns snr_db,rate.",
+    ),
+]
+McsMargin = Annotated[
+    str, typer.Option(metavar="DB", help="Give each stream this much more SINR than the rate table asks.")
+]
 Slots = Annotated[int, typer.Option(help="Slots in a period.")]
 Epsilon = Annotated[
     float | None,
@@ -40,6 +57,15 @@ NoJointTransmission = Annotated[
     bool,
     typer.Option("--no-joint-transmission", help="For APs that share no phase: one AP serves each user."),
 ]
+
+
+def rate_arguments(rate_model: str, mcs_margin: str) -> dict[str, Any]:
+    """The keywords of `plan`, with a rate table's file read once, and before anything is computed."""
+    from schedules import rate_table_for
+    from testbed.files.text.quantities import Decibels, read_flag
+
+    margin_db = read_flag("--mcs-margin", mcs_margin, Decibels)
+    return {"rate_model": rate_table_for(rate_model) or rate_model, "mcs_margin_db": margin_db}
 
 
 def by_user(pairs: list[str] | None, flag: str, user_names: tuple[str, ...]) -> dict[str, float] | None:

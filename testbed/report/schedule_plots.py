@@ -45,7 +45,8 @@ def schedule_figure(schedule: Schedule) -> Figure:
 def _draw_shares(axes: Axes, schedule: Schedule) -> None:
     users = np.arange(len(schedule.user_names))
     width = 0.8 if len(users) < 100 else 1.0
-    bars = axes.bar(users, schedule.user_rates / (schedule.sum_rate or 1), width, color=BLUE)
+    planned = schedule.planned_user_rates
+    bars = axes.bar(users, planned / (planned.sum() or 1), width, color=BLUE)
     marks = axes.hlines(schedule.target_share, users - 0.5, users + 0.5, INK)
     axes.legend([bars, marks], ["scheduled", "target"], loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
     figures = f"{schedule.sum_rate:.2f} bit/s/Hz, fairness index {schedule.fairness_index:.4f}"
@@ -56,8 +57,10 @@ def _draw_shares(axes: Axes, schedule: Schedule) -> None:
 
 
 def _draw_slot_table(axes: Axes, schedule: Schedule) -> None:
-    rates = _by_slot(schedule, schedule.rates)
-    draw_heat_map(axes, rates, Normalize(0, schedule.rates.max(initial=0) or 1), "bit/s/Hz", pattern="")
+    rates = _by_slot(schedule, schedule.carried_rates)
+    draw_heat_map(
+        axes, rates, Normalize(0, schedule.carried_rates.max(initial=0) or 1), "bit/s/Hz", pattern=""
+    )
     axes.set_title("Each user's rate in each slot (white: not served)")
     label_with_names(axes.yaxis, schedule.user_names)
     _label_slots(axes, schedule)

@@ -4,23 +4,23 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 import schedules
-from schedules import Channels, Schedule
+from schedules import Channels, Schedule, load_algorithm, rate_table_for
 from schedules.checks import real_number, whole_number
 from schedules.limits import MAX_SLOTS
-from schedules.planning.loading import load_algorithm
 from testbed.bench.model import Bench
 from testbed.errors import InputError
 from testbed.files.text.shares import read_fairness
 
 
 class Planner:
-    """Reads the share file and finds the algorithm at once, before any radio is opened."""
+    """Reads its files and finds the algorithm at once, before any radio is opened."""
 
     def __init__(self, bench: Bench, progress: Callable[[str, int, int], None]) -> None:
         self._settings = bench.schedule
         self._users = {user.name: user for user in bench.users}
         self._fairness = self._read_fairness()
         self._algorithm = load_algorithm(self._settings.algorithm)
+        self._rate_table = rate_table_for(self._settings.rate_model, self._settings.mcs_margin_db)
         self._check_settings()
         self._progress = progress
         self._previous: Schedule | None = None
@@ -45,6 +45,8 @@ class Planner:
             demands={user.name: user.demand for user in users if user.demand is not None} or None,
             previous=self._previous if same_aps else None,
             robust=self._settings.robust,
+            objective=self._settings.objective,
+            rate_model=self._rate_table or "shannon",
             joint_transmission=joint_transmission,
             solo_users=[user.name for user in users if user.name in moving and self.can_isolate_users],
             progress=self._progress,
@@ -66,6 +68,7 @@ class Planner:
         return list(fairness)
 
     def _check_settings(self) -> None:
+        self._algorithm.check_objective(self._settings.objective)
         whole_number(self._settings.slots, "slots", 1, MAX_SLOTS)
         whole_number(self._settings.seed, "seed", 0, 2**63 - 1)
         for name, value in (("epsilon", self._settings.epsilon), ("time limit", self._settings.time_limit_s)):

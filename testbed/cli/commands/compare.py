@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from schedules.algorithms import ALGORITHMS, canonical_name
+from schedules import ALGORITHMS, canonical_name
 from testbed.cli import pictures, planning
 from testbed.cli.options import AsJson, ChannelFile, Force, Seed
 from testbed.cli.terminal import progress_bar
@@ -22,6 +22,9 @@ def command(
         ),
     ] = None,
     fairness: planning.Fairness = "time",
+    objective: planning.Objective = "fair",
+    rate_model: planning.RateModel = "shannon",
+    mcs_margin: planning.McsMargin = "0",
     slots: planning.Slots = 100,
     epsilon: planning.Epsilon = None,
     time_limit: planning.TimeLimit = None,
@@ -50,6 +53,7 @@ def command(
         "joint_transmission": False if no_joint_transmission else None,
     }
     arguments |= {"slots": slots, "epsilon": epsilon, "time_limit": time_limit, "seed": seed}
+    arguments |= {"objective": objective, **planning.rate_arguments(rate_model, mcs_margin)}
     with planning.scheduling(channel_file), progress_bar() as progress:
         entries = compare(channels, names, progress, **arguments)
     rows = sorted((entry.to_json() for entry in entries), key=lambda row: -(row["fair_rate"] or 0))

@@ -42,6 +42,12 @@ def command(
     ] = None,
     algorithm: Annotated[str | None, _schedule("A built-in one, or module:function.", metavar="NAME")] = None,
     fairness: Annotated[str | None, _schedule("The users' shares.", metavar="time|rate|FILE")] = None,
+    objective: Annotated[
+        str | None, _schedule("What to maximise.", metavar="fair|sum-rate|proportional")
+    ] = None,
+    rate_model: Annotated[
+        str | None, _schedule("The rates to plan for.", metavar="shannon|802.11ax|FILE")
+    ] = None,
     slots: Annotated[int | None, _schedule("Slots in a period.")] = None,
     epsilon: Annotated[
         float | None, _schedule("How far a share may stray from its target.", parser=number)
@@ -64,7 +70,7 @@ def command(
 
     bench = _bench(bench_file, replay, {"impairments": impairments, "sync": sync, "lag": lag})
     changes = {"algorithm": algorithm, "fairness": fairness, "slots": slots, "epsilon": epsilon}
-    changes |= {"time_limit_s": time_limit, "seed": seed}
+    changes |= {"time_limit_s": time_limit, "seed": seed, "objective": objective, "rate_model": rate_model}
     bench = bench.with_schedule(**{name: value for name, value in changes.items() if value is not None})
     if seed is not None:
         bench = replace(bench, air=replace(bench.air, seed=seed))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM, canonical_name
+from schedules import ALGORITHMS, DEFAULT_ALGORITHM, canonical_name
 from testbed.cli import planning
 from testbed.cli.options import AsJson, ChannelFile, Force, Output, Seed, number
 from testbed.cli.terminal import messages, progress_bar
@@ -24,6 +24,9 @@ def command(
         str, typer.Option(metavar="NAME", help=f"{', '.join(ALGORITHMS)}, or your own as module:function.")
     ] = DEFAULT_ALGORITHM,
     fairness: planning.Fairness = "time",
+    objective: planning.Objective = "fair",
+    rate_model: planning.RateModel = "shannon",
+    mcs_margin: planning.McsMargin = "0",
     slots: planning.Slots = 100,
     epsilon: planning.Epsilon = None,
     time_limit: planning.TimeLimit = None,
@@ -85,6 +88,7 @@ def command(
         "previous": schedules.Schedule.load(previous) if previous else None,
     }
     arguments |= {"slots": slots, "epsilon": epsilon, "time_limit": time_limit, "seed": seed}
+    arguments |= {"objective": objective, **planning.rate_arguments(rate_model, mcs_margin)}
     arguments |= {"robust": not no_robust, "joint_transmission": False if no_joint_transmission else None}
     options |= planning.own_options(option)
     if taken := sorted(options.keys() & {*arguments, "algorithm", "channels", "progress"}):

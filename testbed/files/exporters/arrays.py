@@ -22,7 +22,7 @@ CHANNEL_KEYS = (
 )
 SCHEDULE_KEYS = (
     *("slot_table", "precoders", "stream_user", "combiners", "rates", "target_share"),
-    *("expected_rates", "solo_rates", "user_rates", "user_names", "ap_names"),
+    *("expected_rates", "solo_rates", "user_rates", "stream_mcs", "user_names", "ap_names"),
 )
 
 
@@ -41,7 +41,10 @@ def channel_arrays(channels: Channels) -> Arrays:
 
 
 def schedule_arrays(schedule: Schedule) -> Arrays:
-    return _stamp(SCHEDULE_FORMAT, schedule.provenance) | _present(schedule, SCHEDULE_KEYS)
+    arrays = _stamp(SCHEDULE_FORMAT, schedule.provenance) | _present(schedule, SCHEDULE_KEYS)
+    if (table := schedule.rate_table) is not None:
+        arrays |= {"rate_table_snr_db": table.snr_db, "rate_table_rate": table.rates}
+    return arrays
 
 
 def recording_arrays(path: Path, samples: str | None) -> Arrays:

@@ -19,6 +19,7 @@ _SPLIT_FORMULA = re.compile(r";(?=[\s\"]*[=+\-@])")
 
 def write_slot_table(schedule: Schedule, path: Path, overwrite: bool) -> None:
     names = [as_text(name) for name in schedule.user_names]
+    rates = schedule.carried_rates
     # Without the byte-order mark, Excel reads names in the local code page.
     with (
         atomic_path(path, overwrite) as temporary,
@@ -30,7 +31,7 @@ def write_slot_table(schedule: Schedule, path: Path, overwrite: bool) -> None:
             streams = schedule.stream_user[played] if played >= 0 else np.array([], int)
             users, counts = np.unique(streams[streams >= 0], return_counts=True)
             rows = [
-                (slot, played, user, names[user], count, float(schedule.rates[played, user]))
+                (slot, played, user, names[user], count, float(rates[played, user]))
                 for user, count in zip(users.tolist(), counts.tolist(), strict=True)
             ]
             writer.writerows(rows or [(slot, played, "", "", 0, 0.0)])

@@ -12,7 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import schedules
-from schedules.algorithms import ALGORITHMS
+from schedules import ALGORITHMS
 from testbed.errors import BenchError, InputError
 from testbed.runs.sweeps.model import Point, Result
 from testbed.runs.sweeps.own_code import function_of
@@ -60,7 +60,8 @@ def warm_up(algorithm: str) -> None:
 def _plan(point: Point) -> Result:
     case = point.case
     deployment: dict[str, Any] = dict(case.deployment)
-    settings: dict[str, Any] = dict(case.schedule)
+    settings: dict[str, Any] = dict(case.schedule) | {"rate_model": case.rate_table or "shannon"}
+    settings.pop("mcs_margin", None)
     if case.algorithm.startswith("two-stage") and case.algorithm in ALGORITHMS:
         settings["timed"] = True
     channels = simulate_channels(seed=point.seed, **deployment)

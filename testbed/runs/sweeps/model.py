@@ -10,6 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from schedules import RateTable
+
 Value = bool | int | float | str
 Result = dict[str, Any]  # of one point: the METRICS, and the algorithm's own `details`
 
@@ -44,10 +46,18 @@ class Case:
     deployment: Mapping[str, Value]  # keywords of `simulate_channels`
     schedule: Mapping[str, Value] = field(default_factory=dict)  # keywords of `plan`
     code: OwnCode | None = None
+    rate_table: RateTable | None = None  # of `rate_model` and `mcs_margin`: workers may lack the file
 
     @cached_property
     def key(self) -> str:
-        identity = [self.algorithm, self.deployment, self.schedule, self.code and self.code.source]
+        identity: list[object] = [
+            self.algorithm,
+            self.deployment,
+            self.schedule,
+            self.code and self.code.source,
+        ]
+        if self.rate_table:
+            identity.append([self.rate_table.snr_db.tolist(), self.rate_table.rates.tolist()])
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
     def __str__(self) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from schedules.algorithms import ALGORITHMS
+from schedules import ALGORITHMS, OBJECTIVES
 from schedules.limits import MAX_RX, MAX_SLOTS, MAX_SUBBANDS, MAX_TX, MAX_USERS
 from testbed.files.text.quantities import (
     Dbm,
@@ -68,6 +68,9 @@ class Settings(Section):
     power_dbm: Dbm | None = None
     noise_dbm: Dbm | None = None
     fairness: Annotated[str, choice("time", "rate")] | None = None
+    objective: Annotated[str, choice(*OBJECTIVES)] | None = None
+    rate_model: str | None = None
+    mcs_margin: Decibels | None = None
     slots: Annotated[Whole, Field(ge=1, le=MAX_SLOTS)] | None = None
     epsilon: Annotated[Number, Field(ge=0)] | None = None
     time_limit: Annotated[Seconds, Field(gt=0)] | None = None

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 import schedules
-from schedules.planning.loading import load_algorithm
+from schedules import load_algorithm, rate_model_source, rate_table_for
 from testbed.errors import InputError
 from testbed.files.text.quantities import nearest
 from testbed.files.text.yaml_file import validate
@@ -35,6 +35,7 @@ class _Series:
     code: OwnCode | None
     settings: Mapping[str, Value]  # options included
     option_names: frozenset[str]
+    folder: Path
 
     def case(self, varied: Mapping[str, Value]) -> Case:
         """An option that is varied passes by the algorithms that do not have it."""
@@ -43,7 +44,9 @@ class _Series:
         deployment = {
             keyword: settings.pop(key) for key, keyword in DEPLOYMENT_KEYWORDS.items() if key in settings
         }
-        return Case(self.algorithm, deployment, settings, self.code)
+        rate_model = rate_model_source(str(settings.get("rate_model", "shannon")), self.folder)
+        table = rate_table_for(rate_model, float(settings.get("mcs_margin", 0)))
+        return Case(self.algorithm, deployment, settings, self.code, table)
 
 
 def read_sweep(path: Path) -> Experiment:
@@ -57,7 +60,8 @@ def read_sweep(path: Path) -> Experiment:
     metrics = tuple(dict.fromkeys(file.metrics))
     figures = [_figure(name, file, series, metrics, tree) for name in file.vary]
     if not figures:
-        cells = tuple(Cell(one.label, "as given", one.case({})) for one in series)
+        with _blaming(tree, ("settings",)):
+            cells = tuple(Cell(one.label, "as given", one.case({})) for one in series)
         _check_deployments(cells, tree, ("settings",))
         figures = [Figure("algorithms", "The algorithms", "settings", cells, metrics, "bars")]
     return Experiment(file.title or path.stem, tuple(figures), file.deployments, file.seed)
@@ -81,8 +85,11 @@ def _series(entry: AlgorithmEntry, file: SweepFile, tree: YamlTree, location: Lo
     own = entry.given() | options
     changes = ", ".join(f"{name} {value}" for name, value in own.items())
     label = f"{entry.algorithm} ({changes})" if own else entry.algorithm
+    settings, folder = file.settings.given() | own, tree.path.parent
+    with _blaming(tree, location):
+        loaded.check_objective(str(settings.get("objective", "fair")))
     return _Series(
-        entry.label or label, entry.algorithm, code, file.settings.given() | own, frozenset(names - _RESERVED)
+        entry.label or label, entry.algorithm, code, settings, frozenset(names - _RESERVED), folder
     )
 
 
@@ -105,7 +112,8 @@ def _figure(
     doubt = tree.comma_doubts.get(("vary", name))
     if doubt and isinstance(values[0], float):
         logger.warning("%s It is read as two.", tree.error(("vary", name), doubt))
-    cells = tuple(Cell(one.label, value, one.case({name: value})) for one in series for value in values)
+    with _blaming(tree, ("vary", name) if name in ("rate_model", "mcs_margin") else ("settings",)):
+        cells = tuple(Cell(one.label, value, one.case({name: value})) for one in series for value in values)
     _check_deployments(cells, tree, ("vary", name) if name in DEPLOYMENT_KEYWORDS else ("settings",))
     is_numeric = not any(isinstance(value, bool | str) for value in values)
     x_name = DEPLOYMENT_KEYWORDS.get(name, name)
