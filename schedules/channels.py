@@ -7,9 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schedules.arrays import ChannelAxes, Complex, Integers, Real
-from schedules.atomic import PathLike
-from schedules.checks import (
+from schedules.errors import InputError
+from schedules.storage.channel_file import read_channel_fields, save_channel_fields, stored_snapshots
+from schedules.support.arrays import ChannelAxes, Complex, Integers, Real
+from schedules.support.atomic import PathLike
+from schedules.support.checks import (
     check_range,
     check_shape,
     numeric_array,
@@ -18,10 +20,8 @@ from schedules.checks import (
     unique_names,
     whole_number,
 )
-from schedules.errors import InputError
-from schedules.files import CHANNELS_FORMAT, open_file
-from schedules.limits import MAX_LEVEL_DBM, MAX_SNAPSHOTS, MAX_SNR_DB, MAX_TX, check_channel_shape
-from schedules.storage.channel_file import read_channel_fields, save_channel_fields, stored_snapshots
+from schedules.support.files import CHANNELS_FORMAT, open_file
+from schedules.support.limits import MAX_LEVEL_DBM, MAX_SNAPSHOTS, MAX_SNR_DB, MAX_TX, check_channel_shape
 from schedules.uncertainty import Uncertainty
 
 

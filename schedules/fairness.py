@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schedules.arrays import Real
+from schedules.support.arrays import Real
 
 
 def fairness_index(user_rates: Real, target_share: Real) -> float:

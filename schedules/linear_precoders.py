@@ -6,9 +6,9 @@ A user of several antennas takes one stream on each of its eigenmodes.
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
 from schedules.errors import InputError
 from schedules.rates import ap_powers
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 METHODS = ("zf", "rzf", "mrt")
 _INDEPENDENT = 1e-12  # A row with less than this part of its power outside the others' span cannot be nulled.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schedules.arrays import Flags, Integers
+from schedules.support.arrays import Flags, Integers
 
 _IDLE = -1
 _WEIGHT_OF_OWED_TURNS = 0.3  # Against the time since a user's last turn.

@@ -8,14 +8,14 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from schedules.arrays import ChannelAxes, Complex, Flags, Integers, Real
 from schedules.errors import InputError
 from schedules.fairness import capped_shares
-from schedules.limits import check_entries
 from schedules.rate_table import RateTable
 from schedules.rates import set_rates, user_totals
 from schedules.solo import solo_precoders
 from schedules.stream_sinr import stream_sinr
+from schedules.support.arrays import ChannelAxes, Complex, Flags, Integers, Real
+from schedules.support.limits import check_entries
 from schedules.uncertainty import Uncertainty
 
 Progress = Callable[[str, int, int], None]

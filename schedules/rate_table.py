@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schedules.arrays import Integers, Real
-from schedules.atomic import PathLike
-from schedules.checks import check_range, check_shape, numeric_array, real_number
 from schedules.errors import InputError
-from schedules.limits import MAX_SNR_DB, MAX_STREAM_RATE, MAX_TABLE_ROWS, MIN_SNR_DB
 from schedules.storage.rate_table_file import read_rate_columns
+from schedules.support.arrays import Integers, Real
+from schedules.support.atomic import PathLike
+from schedules.support.checks import check_range, check_shape, numeric_array, real_number
+from schedules.support.limits import MAX_SNR_DB, MAX_STREAM_RATE, MAX_TABLE_ROWS, MIN_SNR_DB
 
 SHANNON, IEEE_802_11AX = "shannon", "802.11ax"
 

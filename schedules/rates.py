@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from schedules.arrays import Complex, Flags, Integers, Real, adjoint
+from schedules.support.arrays import Complex, Flags, Integers, Real, adjoint
 from schedules.uncertainty import Uncertainty
 
 _BATCH_ENTRIES = 2**19

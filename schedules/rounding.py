@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schedules.arrays import Integers, Real
+from schedules.support.arrays import Integers, Real
 
 
 def round_slots(fractional_counts: Real, slots: int) -> Integers:

@@ -5,13 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real
-from schedules.atomic import PathLike
 from schedules.channels import Channels
-from schedules.checks import check_range, check_shape, numeric_array, unique_names
 from schedules.fairness import fair_rate, fairness_index
-from schedules.files import SCHEDULE_FORMAT, open_file
-from schedules.limits import MAX_TABLE_ROWS
 from schedules.ordering import longest_waits
 from schedules.rate_table import SHANNON, RateTable
 from schedules.rates import user_totals
@@ -21,6 +16,11 @@ from schedules.storage.schedule_file import (
     read_schedule_fields,
     save_schedule_fields,
 )
+from schedules.support.arrays import Complex, Integers, Real
+from schedules.support.atomic import PathLike
+from schedules.support.checks import check_range, check_shape, numeric_array, unique_names
+from schedules.support.files import SCHEDULE_FORMAT, open_file
+from schedules.support.limits import MAX_TABLE_ROWS
 
 
 @dataclass(frozen=True, eq=False, repr=False)

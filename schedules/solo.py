@@ -11,7 +11,7 @@ log(mu), where g is convex too.
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 _BATCH_ENTRIES = 2**21
 _MAX_NEWTON_STEPS = 100

@@ -5,7 +5,7 @@ Arrays are as in `schedules.rates`. The errors that an uncertainty adds are thos
 
 import numpy as np
 
-from schedules.arrays import Complex, Flags, Integers, Real, adjoint
+from schedules.support.arrays import Complex, Flags, Integers, Real, adjoint
 from schedules.uncertainty import Uncertainty
 
 _BATCH_ENTRIES = 2**20

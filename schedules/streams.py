@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, adjoint
 from schedules.rates import arrivals, covariances, memberships
+from schedules.support.arrays import Complex, Integers, adjoint
 
 _SILENT = 1e-7  # Of the rate that the stream's user has in the set.
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schedules.arrays import Real
-from schedules.checks import check_range, check_shape, numeric_array, one_each
+from schedules.support.arrays import Real
+from schedules.support.checks import check_range, check_shape, numeric_array, one_each
 
 
 @dataclass(frozen=True, eq=False, init=False)

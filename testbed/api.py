@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from schedules.atomic import PathLike
+from schedules.support.atomic import PathLike
 from testbed.bench.model import Bench
 from testbed.runs.contents import Record
 from testbed.runs.run import run_periods

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from schedules.errors import InputError
+from schedules import InputError
 
 __all__ = ["BenchError", "InputError", "RadiosLostError"]
 

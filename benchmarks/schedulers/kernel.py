@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.schedulers.measuring import Verdicts
 from schedules.algorithms.column_generation.search import begin_search, bounded, solver_for
 from schedules.kernels.twins.wmmse import OneSet
-from schedules.planning.posing import pose
+from schedules.planning.formulation import formulate
 from schedules.wmmse.solver import Solver
 from schedules.wmmse.threads import usable_cores
 from testbed.simulation.channels import simulate_channels
@@ -30,7 +30,7 @@ def run(verdicts: Verdicts) -> None:
 
 def _compare(users: int, aps: int, blas_gflops: dict[int, float]) -> float:
     settings = {"slots": 100, "joint_transmission": True}
-    problem = pose(simulate_channels(users, aps), settings, "time", None, None, ())[0]
+    problem = formulate(simulate_channels(users, aps), settings, "time", None, None, ())[0]
     for threads in sorted(blas_gflops):
         with solver_for(problem, threads) as solver:
             prices = bounded(problem, 1 / problem.solo_rates)

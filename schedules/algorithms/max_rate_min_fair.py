@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from schedules.algorithms.two_stage.generation import generate_sets
-from schedules.arrays import Flags, Integers, Real
-from schedules.checks import flag
 from schedules.problem import Allocation, Problem, honours
+from schedules.support.arrays import Flags, Integers, Real
+from schedules.support.checks import flag
 
 _SERVED_SHARE_OF_SOLO_RATE = 0.01  # WMMSE leaves traces of power on users that it has all but dropped
 

@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from schedules.algorithms.joint.slots import Slot, SlotSolver, first_best
-from schedules.arrays import Real
 from schedules.errors import InputError
 from schedules.fairness import fair_rate
 from schedules.problem import Allocation, Problem, honours
+from schedules.support.arrays import Real
 
 _MAX_MIN_STEPS = 1000
 _INTEGRAL_GAIN = 0.2

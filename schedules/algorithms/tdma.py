@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from schedules.arrays import Integers
 from schedules.problem import Allocation, Problem, honours
+from schedules.support.arrays import Integers
 
 
 @honours("joint_transmission", "solo_users", "rate_table")

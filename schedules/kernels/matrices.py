@@ -2,8 +2,8 @@
 
 import math
 
-from schedules.arrays import Complex
 from schedules.kernels.compiling import part
+from schedules.support.arrays import Complex
 
 _JACOBI_SWEEPS = 12
 

@@ -5,12 +5,12 @@ A set is only its row of rates here, [sets, users], so any algorithm's sets will
 
 import math
 
-from schedules.arrays import Integers, Real
 from schedules.master.fair import FairMaster
 from schedules.master.slots import whole_slots
 from schedules.master.time_sharing import Master, TimeSharing
 from schedules.master.utility import UtilityMaster
 from schedules.problem import Problem
+from schedules.support.arrays import Integers, Real
 
 __all__ = ["Master", "TimeSharing", "master_for", "share_slots", "whole_slots"]
 

@@ -3,10 +3,10 @@
 import highspy
 import numpy as np
 
-from schedules.arrays import Integers, Real
 from schedules.master.shares import DEMAND_PASSES, share_band
 from schedules.master.time_sharing import TimeSharing
 from schedules.problem import Problem
+from schedules.support.arrays import Integers, Real
 
 # New columns leave the last basis feasible, so the primal simplex (4) goes on from it.
 _OPTIONS: dict[str, bool | int | str] = {

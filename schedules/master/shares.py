@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from schedules.arrays import Real
 from schedules.fairness import capped_shares
 from schedules.problem import Problem
+from schedules.support.arrays import Real
 
 # Leaves the last steps room to stay inside the band.
 _BAND_USED = 0.99

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from schedules.arrays import Flags, Integers, Real
 from schedules.kernels.exchange import Assignment, exchange_slots
 from schedules.master.shares import fair_part
 from schedules.master.time_sharing import TimeSharing
 from schedules.master.utility import utility
 from schedules.problem import Problem
 from schedules.rounding import round_slots
+from schedules.support.arrays import Flags, Integers, Real
 
 _LARGEST_LOG_RATIO, _LARGEST_LOG_COST = 120.0, 240.0
 _EXCHANGE_PASSES = 4

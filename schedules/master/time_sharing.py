@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from schedules.arrays import Integers, Real
+from schedules.support.arrays import Integers, Real
 
 
 @dataclass(frozen=True, eq=False)

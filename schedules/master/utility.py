@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from schedules.arrays import Integers, Real
 from schedules.master.time_sharing import TimeSharing
 from schedules.problem import Problem
+from schedules.support.arrays import Integers, Real
 
 _MOST_STEPS, _GAP, _IDLE = 60, 1e-10, 1e-7
 _CENTRING, _TO_THE_BOUNDARY = 0.15, 0.99

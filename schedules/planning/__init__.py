@@ -1,4 +1,4 @@
-"""`plan`: pose the problem, run an algorithm on it, check its answer, and finish the schedule."""
+"""`plan`: formulate the problem, run an algorithm on it, check its answer, and finish the schedule."""
 
 import logging
 import math
@@ -10,18 +10,24 @@ from typing import Any
 import numpy as np
 
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
-from schedules.atomic import PathLike
 from schedules.channels import Channels
-from schedules.checks import flag, listed, real_number, whole_number
 from schedules.errors import InputError
-from schedules.files import plain
-from schedules.limits import MAX_SLOTS
 from schedules.planning.finishing import finish
+from schedules.planning.formulation import (
+    PerUser,
+    canonical_objective,
+    carry_over,
+    formulate,
+    joint_transmission_for,
+)
 from schedules.planning.loading import LoadedAlgorithm, load_algorithm
-from schedules.planning.posing import PerUser, canonical_objective, carry_over, joint_transmission_for, pose
 from schedules.problem import Algorithm, Allocation, Problem, Progress, no_progress
 from schedules.rate_table import SHANNON, RateTable, rate_table_for
 from schedules.schedule import Schedule
+from schedules.support.atomic import PathLike
+from schedules.support.checks import flag, listed, real_number, whole_number
+from schedules.support.files import plain
+from schedules.support.limits import MAX_SLOTS
 from schedules.support.release import release
 
 logger = logging.getLogger(__name__)
@@ -97,9 +103,9 @@ def plan(
     }
     robust = flag(robust, "robust")
     alone = _as_list(solo_users)
-    wishes = {"fairness": fairness, "weights": weights, "demands": demands, "solo_users": alone}
+    per_user = {"fairness": fairness, "weights": weights, "demands": demands, "solo_users": alone}
     table = rate_table_for(rate_model, mcs_margin_db)
-    problem, users, solo_rates = pose(
+    problem, users, solo_rates = formulate(
         channels, settings, fairness, weights, demands, alone, robust=robust, rate_table=table
     )
     loaded.check_constraints(problem)
@@ -110,7 +116,7 @@ def plan(
         progress=progress or no_progress,
     )
     allocation = _allocate(loaded, problem, options)
-    provenance = {"algorithm": loaded.name, **settings, **wishes, "robust": robust, "options": options}
+    provenance = {"algorithm": loaded.name, **settings, **per_user, "robust": robust, "options": options}
     provenance |= {"rate_model": SHANNON if table is None else table.name, "mcs_margin_db": mcs_margin_db}
     provenance |= {"restarted": problem.previous is not None, "mimo_testbed": release()}
     on_steps = table is not None and "rate_table" in loaded.honours
@@ -133,11 +139,11 @@ def _allocate(algorithm: LoadedAlgorithm, problem: Problem, options: dict[str, A
     shares = problem.capped_shares(float(problem.solo_rates.mean()))
     for _ in range(_DEMAND_PASSES):
         started = time.monotonic()
-        posed = replace(problem, target_share=shares, demands=uncapped)
-        allocation = algorithm.run(posed, options)
+        capped = replace(problem, target_share=shares, demands=uncapped)
+        allocation = algorithm.run(capped, options)
         sum_rate = (allocation.slot_counts @ problem.rates(allocation.sets)).sum() / problem.slots
         shares = problem.capped_shares(float(sum_rate))
-        settled = abs(shares / posed.target_share - 1).max() < _DEMAND_TOLERANCE
+        settled = abs(shares / capped.target_share - 1).max() < _DEMAND_TOLERANCE
         # A pass with less time than the last one took would give a worse schedule.
         if settled or problem.deadline - time.monotonic() < time.monotonic() - started:
             break

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from schedules.algorithms import ALGORITHMS
-from schedules.arrays import Integers, Real
 from schedules.channels import Channels
-from schedules.files import plain
 from schedules.ordering import order_slots
 from schedules.problem import Allocation, Problem, stack_sets
 from schedules.rates import expected_rates, mmse_combiners, set_rates, user_totals
 from schedules.schedule import Schedule
 from schedules.streams import separate_streams
+from schedules.support.arrays import Integers, Real
+from schedules.support.files import plain
 
 
 def finish(

@@ -17,8 +17,8 @@ from typing import Any
 
 from schedules.algorithms import ALGORITHMS, canonical_name
 from schedules.errors import InputError
-from schedules.planning.posing import canonical_objective
-from schedules.planning.vetting import vetted
+from schedules.planning.formulation import canonical_objective
+from schedules.planning.validation import validated
 from schedules.problem import Algorithm, Allocation, Problem, no_progress
 
 
@@ -42,7 +42,7 @@ class LoadedAlgorithm:
         """The function's answer, checked against the problem."""
         if self.name in ALGORITHMS:
             given = problem if "rate_table" in self.honours else problem.on_shannon_rates()
-            return vetted(self.function(given, **options), problem, self.name)
+            return validated(self.function(given, **options), problem, self.name)
         # A copy, so that nothing done to it can change the limits that the answer is held to.
         own = replace(copy.deepcopy(replace(problem, progress=no_progress)), progress=problem.progress)
         try:
@@ -53,7 +53,7 @@ class LoadedAlgorithm:
             raise InputError(
                 f"{self.name} failed{_place(error, self.function)}: {error!r}. Mend it."
             ) from error
-        return vetted(allocation, problem, self.name)
+        return validated(allocation, problem, self.name)
 
     def check_constraints(self, problem: Problem) -> None:
         """Refuse a problem that asks for what the function does not honour."""

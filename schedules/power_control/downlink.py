@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
 from schedules.power_control.sets import McsSets
 from schedules.problem import CommunicationSet, Problem, stack_sets
 from schedules.rate_table import RateTable, information
 from schedules.rates import ap_powers, user_totals
 from schedules.stream_sinr import receive, same_user, stream_sinr
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 _MARGIN_DB = 0.002  # Over each threshold, so that no rounding error costs a step.
 _LARGEST_POWER_STEP = 3.0  # In nepers.

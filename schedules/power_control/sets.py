@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schedules.arrays import Complex, Flags, Integers, Real
+from schedules.support.arrays import Complex, Flags, Integers, Real
 
 
 @dataclass(frozen=True, eq=False)

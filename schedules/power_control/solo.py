@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from schedules.arrays import Complex, Real
 from schedules.power_control.downlink import Downlink
 from schedules.power_control.sets import McsSets
 from schedules.power_control.tuning import linear_values, tuned
 from schedules.rates import ap_powers
 from schedules.streams import separate_streams
+from schedules.support.arrays import Complex, Real
 
 _ITERATIONS = 7
 _FEWER_STREAMS = 3  # A table asks more SINR than Shannon does, so the weakest streams may not pay.

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from schedules.arrays import Integers, Real
 from schedules.power_control.downlink import Downlink, OperatingPoint, P
 from schedules.power_control.sets import McsSets, concatenated
 from schedules.stream_sinr import batches, stream_channels
+from schedules.support.arrays import Integers, Real
 
 P.update(curv=1.0, last=1.0, hope=1.0, resh=0.5, fills=2)
 _MOST_MARGIN = 2.5  # In nepers. A set at full power shows best what is left to gain.

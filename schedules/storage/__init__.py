@@ -1,1 +1,1 @@
-"""What channel and schedule files hold, and reading them safely. `schedules.files` has the rest."""
+"""What channel and schedule files hold, and reading them safely. `schedules.support.files` has the rest."""

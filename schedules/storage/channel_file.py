@@ -9,12 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from schedules.arrays import Complex
-from schedules.atomic import PathLike, atomic_path
 from schedules.errors import InputError
-from schedules.files import CHANNELS_FORMAT, VERSION, create_file, open_file, plain, write_names
-from schedules.limits import MAX_SUBBANDS, MAX_TX, MAX_USERS, check_channel_shape, check_entries
-from schedules.storage.containers import StoredFile
+from schedules.support.arrays import Complex
+from schedules.support.atomic import PathLike, atomic_path
+from schedules.support.containers import StoredFile
+from schedules.support.files import CHANNELS_FORMAT, VERSION, create_file, open_file, plain, write_names
+from schedules.support.limits import MAX_SUBBANDS, MAX_TX, MAX_USERS, check_channel_shape, check_entries
 from schedules.uncertainty import Uncertainty
 
 _RADIOS = ("ap_antennas", "ap_power_dbm", "noise_dbm", "user_antennas", "user_names", "ap_names")

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from schedules.atomic import PathLike
 from schedules.channels import Channels
-from schedules.checks import Kind
-from schedules.files import SCHEDULE_FORMAT, StoredFile, create_file, write_json, write_names
-from schedules.limits import MAX_ENTRIES, MAX_SLOTS, MAX_TABLE_ROWS, MAX_USERS, check_entries
 from schedules.rate_table import RateTable
 from schedules.storage.channel_file import read_channel_fields, write_channel_fields
+from schedules.support.atomic import PathLike
+from schedules.support.checks import Kind
+from schedules.support.files import SCHEDULE_FORMAT, StoredFile, create_file, write_json, write_names
+from schedules.support.limits import MAX_ENTRIES, MAX_SLOTS, MAX_TABLE_ROWS, MAX_USERS, check_entries
 
 REQUIRED_ARRAYS: dict[str, Kind] = {
     "slot_table": "integer",

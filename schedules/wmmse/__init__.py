@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real
 from schedules.problem import CommunicationSet
 from schedules.rates import ap_powers, set_rates
+from schedules.support.arrays import Complex, Integers, Real
 from schedules.wmmse.sets import Sets
 from schedules.wmmse.solver import Solver
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from schedules.arrays import Complex, Flags, Integers, Real
+from schedules.support.arrays import Complex, Flags, Integers, Real
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from typing import Self
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
 from schedules.kernels.lanes import WIDTH
 from schedules.kernels.twins.wmmse import OneSet
 from schedules.kernels.wmmse.layout import (
@@ -24,6 +23,7 @@ from schedules.kernels.wmmse.layout import (
     allocate_scratch,
 )
 from schedules.kernels.wmmse.program import run_program
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 from schedules.uncertainty import Uncertainty
 from schedules.wmmse.sets import Sets, blank_sets
 from schedules.wmmse.threads import one_blas_thread

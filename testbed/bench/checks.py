@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from drivers.registry import DRIVER_NAMES
-from schedules.limits import MAX_TX
+from schedules.support.limits import MAX_TX
 from testbed.bench.schema import BenchFile, RadioEntry
 from testbed.files.text.quantities import nearest
 from testbed.files.text.yaml_tree import Location

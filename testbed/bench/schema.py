@@ -7,7 +7,7 @@ from pydantic import Field
 from drivers.radio import SyncLevel
 from drivers.registry import DRIVER_NAMES
 from schedules import ALGORITHMS, DEFAULT_ALGORITHM, OBJECTIVES
-from schedules.limits import MAX_RX, MAX_SLOTS, MAX_TX
+from schedules.support.limits import MAX_RX, MAX_SLOTS, MAX_TX
 from testbed.bench.conditions import ConditionKeys
 from testbed.bench.model import AirSettings, ScheduleSettings, SoundingSettings
 from testbed.files.text.quantities import Dbm, Decibels, Hertz, Metres, Name, Number, Seconds, Whole, choice

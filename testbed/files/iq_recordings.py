@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from schedules.atomic import PathLike, atomic_path
+from schedules.support.atomic import PathLike, atomic_path
 from testbed.errors import InputError
 from testbed.files.text.text import read_text
 

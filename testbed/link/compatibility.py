@@ -8,10 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from drivers.radio import RadioInfo
-from schedules import Channels, Schedule
-from schedules.atomic import PathLike
-from schedules.checks import listed
-from schedules.rates import ap_powers
+from schedules import Channels, Schedule, ap_powers
+from schedules.support.atomic import PathLike
+from schedules.support.checks import listed
 from testbed.bench.model import Bench, BenchRadio, BenchUser
 from testbed.errors import InputError
 from testbed.link.record import Calibration

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
 from drivers.radio import Capture, Samples
-from schedules.problem import Progress
+from schedules import Progress
 from testbed.fleet.protocol import Fleet
 
 CLIPPING_PEAK = 0.999

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from schedules.problem import Progress
+from schedules import Progress
 from testbed.bench.file import read_bench
 from testbed.bench.model import Bench
 from testbed.fleet import OpenBench, open_bench

@@ -10,7 +10,7 @@ from calibration.estimation import ProbeEstimate, Response, estimate_probes, nee
 from calibration.frames import finish_frame, probe_amplitude
 from calibration.ofdm import capture_samples, modulate
 from calibration.sequences import probe_grid
-from schedules.limits import MAX_TX
+from schedules.support.limits import MAX_TX
 from testbed.bench.model import BenchUser
 from testbed.link.medium import Medium
 from testbed.link.record import Calibration

@@ -11,7 +11,7 @@ from calibration.arrays import Complex, Indices, Real, decibels, power
 from calibration.frames import Correction
 from calibration.frontend import clean
 from calibration.ofdm import FrameLayout
-from schedules.atomic import PathLike
+from schedules.support.atomic import PathLike
 from testbed.link.storage import read_calibration, write_calibration
 
 

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from drivers.radio import RadioSettings
-from schedules import Channels, Schedule
-from schedules.checks import listed
-from schedules.problem import Progress, no_progress
+from schedules import Channels, Progress, Schedule, no_progress
+from schedules.support.checks import listed
 from testbed.bench.model import Bench, BenchRadio, BenchUser
 from testbed.errors import BenchError, InputError
 from testbed.fleet.protocol import Fleet

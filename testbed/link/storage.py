@@ -9,10 +9,10 @@ import numpy as np
 
 from calibration.ofdm import FrameLayout
 from drivers.checks import MAX_FRAME_SAMPLES
-from schedules.atomic import PathLike
-from schedules.checks import Kind, check_range, check_shape, unique_names
-from schedules.files import StoredFile, create_file, open_file, write_names
-from schedules.limits import MAX_TX, MAX_USERS
+from schedules.support.atomic import PathLike
+from schedules.support.checks import Kind, check_range, check_shape, unique_names
+from schedules.support.files import StoredFile, create_file, open_file, write_names
+from schedules.support.limits import MAX_TX, MAX_USERS
 from testbed.errors import InputError
 
 CALIBRATION_FORMAT = "mimo-testbed-calibration"

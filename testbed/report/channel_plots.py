@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from schedules import Channels
-from schedules.arrays import Real
+from schedules.support.arrays import Real
 from testbed.report.figures import BLUE, COLOURS, GREY, RED, label_with_names, plot_style, short
 from testbed.report.heat_map import SHADES, WIDTH_INCHES, draw_heat_map, rows_inches
 

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from schedules.atomic import check_output, write_bytes
+from schedules.support.atomic import check_output, write_bytes
 from testbed.errors import InputError
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

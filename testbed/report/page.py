@@ -9,7 +9,7 @@ from typing import Literal
 import jinja2
 from matplotlib.figure import Figure
 
-from schedules.atomic import write_text
+from schedules.support.atomic import write_text
 from testbed.report.figures import picture_bytes
 
 

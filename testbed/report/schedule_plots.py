@@ -6,9 +6,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from schedules import Schedule
-from schedules.arrays import Real
-from schedules.rates import ap_powers
+from schedules import Schedule, ap_powers
+from schedules.support.arrays import Real
 from testbed.report.figures import BLUE, INK, label_with_names, plot_style
 from testbed.report.heat_map import WIDTH_INCHES, draw_heat_map, rows_inches
 

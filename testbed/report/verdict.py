@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Literal
 
-from schedules.checks import listed
+from schedules.support.checks import listed
 from testbed.runs.contents import Record
 
 RATE_TOLERANCE = 0.05

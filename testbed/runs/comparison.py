@@ -8,10 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import schedules
-from schedules import Channels, Schedule
-from schedules.planning import posing
-from schedules.planning.loading import load_algorithm
-from schedules.problem import Progress, no_progress
+from schedules import Channels, Progress, Schedule, load_algorithm, no_progress
 from testbed.errors import InputError
 
 _FIGURES = ("sum_rate", "fair_rate", "fairness_index", "longest_wait_slots", "sets", "unserved_users")
@@ -45,12 +42,13 @@ def compare(
     for algorithm in algorithms:
         load_algorithm(algorithm)  # A misspelt module is refused before the others have run.
     entries = []
+    said: set[str] = set()
     for done, algorithm in enumerate(algorithms):
         progress(algorithm, done, len(algorithms))
         _warm_up(algorithm)
         started = time.perf_counter()
         try:
-            with _posed_quietly(done > 0):
+            with _each_warning_once(said):
                 schedule = schedules.plan(channels, algorithm, **arguments)
             entries.append(Entry(algorithm, schedule, time.perf_counter() - started))
         except InputError as error:
@@ -61,14 +59,20 @@ def compare(
 
 
 @contextmanager
-def _posed_quietly(quiet: bool) -> Iterator[None]:
+def _each_warning_once(said: set[str]) -> Iterator[None]:
     """Warnings about the channels themselves are the same for every algorithm, so once is enough."""
-    logger = logging.getLogger(posing.__name__)
-    before, logger.disabled = logger.disabled, logger.disabled or quiet
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    logger = logging.getLogger(schedules.plan.__module__)
+    logger.addFilter(is_new)
     try:
         yield
     finally:
-        logger.disabled = before
+        logger.removeFilter(is_new)
 
 
 def _warm_up(algorithm: str) -> None:

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from schedules import Channels, Schedule
-from schedules.atomic import check_output, write_text
+from schedules.support.atomic import check_output, write_text
 from schedules.support.release import release
 from testbed.errors import BenchError, InputError
 from testbed.fleet.locks import exclusive

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import schedules
 from schedules import Channels, Schedule, load_algorithm, rate_table_for
-from schedules.checks import real_number, whole_number
-from schedules.limits import MAX_SLOTS
+from schedules.support.checks import real_number, whole_number
+from schedules.support.limits import MAX_SLOTS
 from testbed.bench.model import Bench
 from testbed.errors import InputError
 from testbed.files.text.shares import read_fairness

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from schedules import Schedule
-from schedules.checks import whole_number
+from schedules.support.checks import whole_number
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, InputError
 from testbed.interrupts import reliable_ctrl_c

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from schedules import Channels
-from schedules.atomic import PathLike
-from schedules.checks import whole_number
+from schedules.support.atomic import PathLike
+from schedules.support.checks import whole_number
 from testbed.bench.file import bench_from_data
 from testbed.bench.model import Bench
 from testbed.bench.schema import MAX_APS, MAX_USERS

@@ -3,9 +3,9 @@
 import numpy as np
 
 from drivers.sim import deployment as model
-from schedules import limits
-from schedules.channels import Channels
-from schedules.checks import real_number, whole_number
+from schedules import Channels
+from schedules.support import limits
+from schedules.support.checks import real_number, whole_number
 from testbed.errors import InputError
 
 MAX_SIMULATED_ENTRIES = 2**24

@@ -14,8 +14,8 @@ from drivers.sim.messages import MAX_ARRAY_ENTRIES, Array
 from drivers.sim.model.fading import doppler_of_coherence_hz, doppler_of_speed_hz
 from drivers.sim.presets import PRESETS, conditions_of
 from drivers.sim.scene import Scene, Station
-from schedules.channels import Channels
-from schedules.limits import check_entries
+from schedules import Channels
+from schedules.support.limits import check_entries
 from testbed.bench.model import Bench
 from testbed.errors import InputError
 

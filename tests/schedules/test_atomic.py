@@ -1,7 +1,7 @@
 import pytest
 
 from schedules import InputError
-from schedules.atomic import atomic_path, write_text
+from schedules.support.atomic import atomic_path, write_text
 
 
 def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing_else(tmp_path):

@@ -18,8 +18,8 @@ from schedules.algorithms.column_generation.search import Search, begin_search, 
 from schedules.algorithms.column_generation.slot_plan import SlotPlan
 from schedules.algorithms.column_generation.sum_rate import highest_sum_rate
 from schedules.algorithms.column_generation.trimming import exact_allocation
-from schedules.checks import whole_number
 from schedules.problem import Allocation, Problem, honours
+from schedules.support.checks import whole_number
 from schedules.wmmse.threads import usable_cores
 
 __all__ = ["schedule"]

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from schedules.algorithms.column_generation.pricing import Pricing
-from schedules.arrays import Complex, Real
 from schedules.kernels.lanes import WIDTH
+from schedules.support.arrays import Complex, Real
 from schedules.wmmse import converge
 from schedules.wmmse.sets import Sets, joined
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from schedules.algorithms.column_generation.effort import Effort, effort_for, usual_work
 from schedules.algorithms.column_generation.search import Search, bounded
-from schedules.arrays import Real
 from schedules.kernels.lanes import WIDTH
+from schedules.support.arrays import Real
 from schedules.wmmse.sets import Sets, joined, user_totals
 
 _FEWEST_BATCHES, _SETS_IN_A_BATCH = 6, 32

@@ -7,11 +7,11 @@ optimum each user's price times its rate is in proportion to its weight.
 import numpy as np
 
 from schedules.algorithms.column_generation.slot_plan import SlotPlan
-from schedules.arrays import Real
 from schedules.fairness import capped_shares
 from schedules.master.shares import best_shares
 from schedules.master.utility import utility
 from schedules.problem import Problem
+from schedules.support.arrays import Real
 
 
 def shares_due(problem: Problem, plan: SlotPlan) -> Real:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schedules.arrays import Flags, Integers, Real
+from schedules.support.arrays import Flags, Integers, Real
 from schedules.wmmse.sets import Sets
 from schedules.wmmse.solver import Solver
 

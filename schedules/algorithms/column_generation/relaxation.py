@@ -6,9 +6,9 @@ from schedules.algorithms.column_generation.first_sets import FirstSets
 from schedules.algorithms.column_generation.refinement import exchanged, rebalanced
 from schedules.algorithms.column_generation.search import Search, bounded
 from schedules.algorithms.column_generation.slot_plan import SlotPlan
-from schedules.arrays import Real
 from schedules.master import TimeSharing, master_for
 from schedules.rounding import round_slots
+from schedules.support.arrays import Real
 from schedules.wmmse.sets import Sets, joined
 
 # The master slows faster than the kernel as users are added. Up to the first number of them it gets its full

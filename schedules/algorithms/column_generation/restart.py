@@ -7,10 +7,10 @@ import numpy as np
 from schedules.algorithms.column_generation.objectives import shares_due
 from schedules.algorithms.column_generation.search import Search, bounded
 from schedules.algorithms.column_generation.slot_plan import SlotPlan
-from schedules.arrays import Complex, Integers, Real
 from schedules.master.shares import share_band
 from schedules.problem import Allocation, Problem, stack_sets
 from schedules.rounding import round_slots
+from schedules.support.arrays import Complex, Integers, Real
 
 GAIN = "gain_over_tdma"  # The key in a schedule's details.
 _RETUNING_STEPS = 6

@@ -8,9 +8,9 @@ import numpy as np
 from schedules.algorithms.column_generation.budget import Budget
 from schedules.algorithms.column_generation.effort import usual_work
 from schedules.algorithms.column_generation.pricing import Pricing
-from schedules.arrays import Complex, Integers, Real
 from schedules.master import slots
 from schedules.problem import Problem
+from schedules.support.arrays import Complex, Integers, Real
 from schedules.uncertainty import Uncertainty
 from schedules.wmmse.sets import Sets
 from schedules.wmmse.solver import Solver

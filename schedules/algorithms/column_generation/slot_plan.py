@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from schedules.arrays import Integers, Real
+from schedules.support.arrays import Integers, Real
 from schedules.wmmse.sets import Sets, user_totals
 
 _BITS_PER_NAT = 1 / math.log(2)

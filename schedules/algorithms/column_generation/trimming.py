@@ -9,10 +9,10 @@ import numpy as np
 from schedules.algorithms import tdma
 from schedules.algorithms.column_generation.search import Search, solo_streams
 from schedules.algorithms.column_generation.slot_plan import SlotPlan
-from schedules.arrays import Complex, Integers, Real
 from schedules.master.shares import DEMAND_PASSES, fair_part, sum_rate_for_demands
 from schedules.problem import Allocation, CommunicationSet, Problem
 from schedules.rates import ap_powers
+from schedules.support.arrays import Complex, Integers, Real
 
 _MOST_LEVELLING_STEPS, _LEVEL_ENOUGH = 20, 0.997
 _MOST_TRIMMING_STEPS, _TOLERANCE = 100, 1e-4

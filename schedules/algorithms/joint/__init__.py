@@ -7,8 +7,8 @@ import numpy as np
 from schedules.algorithms import tdma
 from schedules.algorithms.joint.alternation import alternate
 from schedules.algorithms.joint.slots import SlotSolver
-from schedules.checks import flag, real_number, whole_number
 from schedules.problem import Allocation, Problem, honours
+from schedules.support.checks import flag, real_number, whole_number
 
 
 @honours("joint_transmission")

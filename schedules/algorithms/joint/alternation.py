@@ -14,9 +14,9 @@ import time
 import numpy as np
 
 from schedules.algorithms.joint.slots import Slot, SlotSolver, first_best
-from schedules.arrays import Integers, Real
 from schedules.fairness import fair_rate, fairness_index
 from schedules.problem import Allocation, Problem
+from schedules.support.arrays import Integers, Real
 
 # The dual step: a user 1% under its share has its multiplier raised by this many percent. Small steps
 # first let slots change their users freely; large ones later make the shares exact.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schedules.arrays import Complex, Integers, Real
 from schedules.kernels.switching.step import new_workspace
 from schedules.kernels.switching.subproblem import solve_slot
 from schedules.problem import CommunicationSet, Problem
+from schedules.support.arrays import Complex, Integers, Real
 
 _TOLERANCE = 2e-4  # epsilon_1 of Table II, as a fraction of the weighted sum rate
 _TIE = 1e-9

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from schedules.algorithms.two_stage.assignment import assign_slots
 from schedules.algorithms.two_stage.generation import generate_sets
-from schedules.checks import flag, real_number
 from schedules.problem import Allocation, Problem, honours
+from schedules.support.checks import flag, real_number
 
 __all__ = ["assign_slots", "generate_sets", "schedule", "schedule_without_selection"]
 

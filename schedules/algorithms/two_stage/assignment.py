@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from schedules.algorithms.two_stage.programme import SlotProgramme
-from schedules.arrays import Integers, Real
 from schedules.errors import InputError
 from schedules.fairness import fairness_index
 from schedules.problem import Allocation, CommunicationSet, Problem
 from schedules.rounding import round_slots
+from schedules.support.arrays import Integers, Real
 
 logger = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from schedules import wmmse
 from schedules.algorithms.two_stage.selection import UserSelection
-from schedules.arrays import Real
-from schedules.checks import whole_number
 from schedules.errors import InputError
-from schedules.limits import MAX_ENTRIES
 from schedules.problem import CommunicationSet, Problem
+from schedules.support.arrays import Real
+from schedules.support.checks import whole_number
+from schedules.support.limits import MAX_ENTRIES
 
 MAX_SETS = 100_000
 MAX_GENERATORS = 256

@@ -9,8 +9,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from schedules.arrays import Integers, Real
 from schedules.errors import InputError
+from schedules.support.arrays import Integers, Real
 
 
 @dataclass(frozen=True, eq=False)

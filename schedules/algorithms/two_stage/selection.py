@@ -5,8 +5,8 @@ Powers are folded into the channel, so that P_t is the number of APs. Norms are 
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
 from schedules.problem import Problem
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 _RANK_TOLERANCE = 1e-10  # Of a user's channel energy.
 _TIE = 1e-12  # Between twins the first wins, whatever rounding says.

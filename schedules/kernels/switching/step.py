@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schedules.arrays import Complex, Flags, Integers, Real
 from schedules.kernels.compiling import part
 from schedules.kernels.matrices import (
     cholesky,
@@ -17,6 +16,7 @@ from schedules.kernels.matrices import (
     power_of,
     solve_lower,
 )
+from schedules.support.arrays import Complex, Flags, Integers, Real
 
 
 class Workspace(NamedTuple):

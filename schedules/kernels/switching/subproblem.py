@@ -10,7 +10,6 @@ a smoothed minimum over the constraints of (8), and the best point that they pas
 
 import math
 
-from schedules.arrays import Complex, Real
 from schedules.kernels.compiling import kernel, part
 from schedules.kernels.matrices import power_of
 from schedules.kernels.switching.step import (
@@ -21,6 +20,7 @@ from schedules.kernels.switching.step import (
     receive,
     total_price,
 )
+from schedules.support.arrays import Complex, Real
 
 _STEPS_BETWEEN_ADMISSIONS = 4
 _LEAST_PRICE_SHARE = 1e-5  # an AP with power to spare has mu = 0, which would make Pi singular

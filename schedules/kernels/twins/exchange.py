@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from schedules.arrays import Integers, Real
 from schedules.kernels.exchange import LEAST_GAIN
+from schedules.support.arrays import Integers, Real
 
 
 def exchange_slots(cost_ratio: Real, counts: Integers, cost: Real, order: Integers) -> Integers:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
 from schedules.kernels.wmmse.grow import LEAST_POWER
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 
 def add_streams(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 
 def step(h: Complex, ap_of_antenna: Integers, weights: Real, precoders: Complex, ap_prices: Real) -> Complex:

@@ -8,10 +8,10 @@ spare a step is linear in them. docs/model/scheduling.md has the equations.
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers, Real, adjoint
 from schedules.kernels.wmmse.layout import UnitChannels
 from schedules.kernels.wmmse.receive import MOMENTUM, SILENT_SINR
 from schedules.kernels.wmmse.transmit import LEAST_MSE, LEAST_PRICE, LEVERAGE_GAIN, LOADING, TINY
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 
 class OneSet:

@@ -19,7 +19,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Measure frequency, timing, phase, IQ errors, noise and gain, and test the bench's sync level."""
-    from schedules.atomic import check_output
+    from schedules.support.atomic import check_output
     from testbed.bench.file import read_bench
     from testbed.cli.views.calibration import calibration_tables
     from testbed.link.opening import open_link

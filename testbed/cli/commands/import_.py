@@ -112,7 +112,7 @@ def command(
     `testbed show FILE` lists what a file holds, with a command to start from.
     """
     given: dict[str, Any] = locals() | {"output": str(output)}
-    from schedules.atomic import check_output
+    from schedules.support.atomic import check_output
     from testbed.errors import InputError
     from testbed.files.importers import ImportOptions, import_channels
 

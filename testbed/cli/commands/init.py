@@ -26,7 +26,7 @@ def command(
     force: Force = False,
 ) -> None:
     """Write a commented bench file for a chosen board."""
-    from schedules.atomic import write_text
+    from schedules.support.atomic import write_text
     from testbed.bench.schema import json_schema
     from testbed.bench.starter import starter_text
 

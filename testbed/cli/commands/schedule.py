@@ -63,7 +63,7 @@ def command(
 ) -> None:
     """Compute precoders and a fair slot table for a channel file."""
     import schedules
-    from schedules.atomic import check_output
+    from schedules.support.atomic import check_output
     from testbed.cli.views.schedule import schedule_view
     from testbed.files.text.shares import read_fairness
 

@@ -40,7 +40,7 @@ def command(
 
 def _view_of(path: Path) -> View:
     import schedules
-    from schedules.files import CHANNELS_FORMAT, SCHEDULE_FORMAT, file_format
+    from schedules.support.files import CHANNELS_FORMAT, SCHEDULE_FORMAT, file_format
     from testbed.cli.views.channels import channels_view
     from testbed.cli.views.schedule import schedule_view
 

@@ -42,7 +42,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Make a channel file from a model. The defaults are the deployment of Ge and Blough (2018)."""
-    from schedules.atomic import check_output
+    from schedules.support.atomic import check_output
     from testbed.files.text.quantities import Dbm, Decibels, Hertz, Metres, Seconds, read_flag
     from testbed.simulation.channels import simulate_channels
 

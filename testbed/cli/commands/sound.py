@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Measure the channel from every AP antenna to every user, with an estimate of its error."""
     from schedules import Channels
-    from schedules.atomic import check_output
+    from schedules.support.atomic import check_output
     from testbed.errors import InputError
     from testbed.link.compatibility import check_calibration
     from testbed.link.record import Calibration

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from schedules.files import plain
+from schedules.support.files import plain
 from testbed.bench.model import Bench, BenchRadio
 from testbed.cli.tables import facts, figure, table
 from testbed.cli.views import View

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from schedules import Channels
-from schedules.files import CHANNELS_FORMAT, plain
+from schedules.support.files import CHANNELS_FORMAT, plain
 from testbed.cli.tables import facts, figure, table
 from testbed.cli.views import View
 from testbed.wording import counted

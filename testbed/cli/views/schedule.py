@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from schedules import Schedule
-from schedules.checks import listed
-from schedules.files import SCHEDULE_FORMAT
+from schedules.support.checks import listed
+from schedules.support.files import SCHEDULE_FORMAT
 from testbed.cli.tables import facts, figure, table
 from testbed.cli.views import View
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from schedules import Channels, Schedule
-from schedules.atomic import PathLike, atomic_path, check_output
-from schedules.files import SCHEDULE_FORMAT, file_format
+from schedules.support.atomic import PathLike, atomic_path, check_output
+from schedules.support.files import SCHEDULE_FORMAT, file_format
 from testbed.errors import InputError
 from testbed.files.exporters.arrays import (
     Arrays,

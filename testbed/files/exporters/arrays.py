@@ -8,8 +8,8 @@ from typing import IO, Any
 import numpy as np
 
 from schedules import Channels, Schedule
-from schedules.files import CHANNELS_FORMAT, SCHEDULE_FORMAT, VERSION, plain
-from schedules.limits import check_entries
+from schedules.support.files import CHANNELS_FORMAT, SCHEDULE_FORMAT, VERSION, plain
+from schedules.support.limits import check_entries
 from testbed.errors import InputError
 from testbed.files.importers.options import parse_indices
 from testbed.files.iq_recordings import inspect_recording, read_recording

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from schedules import Schedule
-from schedules.atomic import atomic_path
+from schedules.support.atomic import atomic_path
 
 HEADER = ("slot", "set", "user_index", "user", "streams", "rate_bit_per_s_per_hz")
 # Names that start with a letter and that a spreadsheet would still turn into a date or a truth value.

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from schedules.arrays import Real
+from schedules.support.arrays import Real
 from testbed.errors import InputError
 
 Indices = Sequence[Sequence[int]]

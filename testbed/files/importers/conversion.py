@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from schedules.atomic import PathLike
-from schedules.channels import Channels
+from schedules import Channels
+from schedules.support.atomic import PathLike
 from schedules.support.release import release
 from testbed.errors import InputError
 from testbed.files.importers import radios

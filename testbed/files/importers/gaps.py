@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from schedules.checks import listed
+from schedules.support.checks import listed
 from testbed.errors import InputError
 from testbed.files.importers.contents import NoiseFloor
 from testbed.files.importers.options import GapRule, format_indices

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from schedules.arrays import Real
+from schedules.support.arrays import Real
 from testbed.errors import InputError
 from testbed.files.importers.contents import Layout, NoiseFloor, Variable
 from testbed.files.importers.gaps import Selection, antennas_in_use

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from schedules import limits
+from schedules.support import limits
 from testbed.errors import InputError
 from testbed.files.importers.contents import MAX_ENTRIES, Layout, Variable, check_entries
 from testbed.files.importers.options import ImportOptions, UnclearError, flag, parse_hertz, parse_indices

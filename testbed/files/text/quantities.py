@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
-from schedules.limits import MAX_NAME_LENGTH
+from schedules.support.limits import MAX_NAME_LENGTH
 from testbed.errors import InputError
 from testbed.files.text.numbers import MAX_NUMBER_LENGTH, may_be_one_number, parse_number
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.ofdm import FrameLayout
 from drivers.radio import RadioInfo
-from schedules.checks import listed
+from schedules.support.checks import listed
 from testbed.bench.model import Bench, BenchRadio
 from testbed.errors import BenchError
 from testbed.link.calibrating.chains import measure_transmitters

@@ -10,7 +10,7 @@ from calibration.beacons import timing_beacon
 from calibration.frames import Correction, finish_frame, probe_amplitude
 from calibration.frontend import measure_silence, quantisation_noise
 from drivers.radio import OCCUPIED_FRACTION, Samples
-from schedules.checks import listed
+from schedules.support.checks import listed
 from testbed.link.medium import CLIPPING_PEAK, LiveMedium, Medium
 from testbed.link.record import Calibration
 

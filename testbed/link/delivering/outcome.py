@@ -11,8 +11,7 @@ import numpy as np
 from calibration.arrays import Complex, Real, decibels
 from calibration.mcs import ESTIMATE_NOTE, estimate_mcs, throughput_mbps
 from calibration.receiver import Reception
-from schedules import Schedule
-from schedules.fairness import fairness_index
+from schedules import Schedule, fairness_index
 
 Cause: TypeAlias = Literal["noise", "stale channel", "phase", "clipping"]
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from calibration.estimation import subband_channel
 from schedules import Channels, Uncertainty
-from schedules.atomic import PathLike
+from schedules.support.atomic import PathLike
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, InputError
 from testbed.link.calibrating.levels import measure_floors, set_gains

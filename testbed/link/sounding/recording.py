@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.radio import Capture, Samples
 from schedules import Channels
-from schedules.atomic import PathLike, write_bytes
+from schedules.support.atomic import PathLike, write_bytes
 from testbed.bench.model import BenchUser
 from testbed.errors import InputError
 from testbed.files.iq_recordings import META, read_recording, write_recording

@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from schedules import Channels
-from schedules.problem import Progress
+from schedules import Channels, Progress
 from testbed.bench.model import Bench
 from testbed.errors import InputError
 from testbed.link.opening import open_link

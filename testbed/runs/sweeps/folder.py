@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from schedules.atomic import write_bytes
+from schedules.support.atomic import write_bytes
 from testbed.errors import InputError
 from testbed.files.exporters.slot_table import as_text
 from testbed.runs.contents import REPORT

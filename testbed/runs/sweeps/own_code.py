@@ -7,7 +7,7 @@ import tokenize
 import types
 from pathlib import Path
 
-from schedules.problem import Algorithm
+from schedules import Algorithm
 from testbed.errors import InputError
 from testbed.runs.sweeps.model import OwnCode
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from schedules.atomic import check_output
+from schedules.support.atomic import check_output
 from schedules.support.release import release
 from testbed.errors import InputError
 from testbed.runs.sweeps.model import METRICS, Point, Result

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, model_validator
 
 from schedules import ALGORITHMS, OBJECTIVES
-from schedules.limits import MAX_RX, MAX_SLOTS, MAX_SUBBANDS, MAX_TX, MAX_USERS
+from schedules.support.limits import MAX_RX, MAX_SLOTS, MAX_SUBBANDS, MAX_TX, MAX_USERS
 from testbed.files.text.quantities import (
     Dbm,
     Decibels,

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 
-from schedules.problem import Progress, no_progress
+from schedules import Progress, no_progress
 from testbed.errors import InputError
 from testbed.runs.contents import ReportWriter
 from testbed.runs.sweeps.dask_cluster import connect, run_on_cluster

@@ -10,7 +10,7 @@ from schedules.algorithms.two_stage import generate_sets
 from schedules.algorithms.two_stage.generation import next_weights
 from schedules.algorithms.two_stage.programme import SlotProgramme
 from schedules.algorithms.two_stage.selection import UserSelection
-from schedules.planning.posing import pose
+from schedules.planning.formulation import formulate
 from schedules.rounding import round_slots
 from tests.schedules.samples import members, room
 
@@ -20,7 +20,7 @@ SHARES = np.array([0.3, 0.45, 0.25])
 
 
 def problem_of(channels):
-    return pose(channels, {"slots": 100, "joint_transmission": True}, "time", None, None, ())[0]
+    return formulate(channels, {"slots": 100, "joint_transmission": True}, "time", None, None, ())[0]
 
 
 def table_iii(problem, weights, most):

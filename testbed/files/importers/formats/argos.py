@@ -9,7 +9,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from schedules.arrays import Complex
+from schedules.support.arrays import Complex
 from testbed.errors import InputError
 from testbed.files.importers.contents import Contents, Indices, Layout, NoiseFloor, Variable
 from testbed.files.importers.formats.hdf5 import attribute, numeric_variables, whole_number

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from schedules.arrays import Complex
+from schedules.support.arrays import Complex
 from testbed.errors import InputError
 from testbed.files.importers.contents import NoiseFloor, check_entries, take
 from testbed.files.importers.variables import as_complex

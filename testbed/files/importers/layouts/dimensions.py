@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from schedules.arrays import Real
+from schedules.support.arrays import Real
 from testbed.files.importers.contents import Contents, Layout, Variable
 from testbed.files.importers.options import ImportOptions
 from testbed.files.importers.selection import axis_named

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from schedules.arrays import Real
+from schedules.support.arrays import Real
 from testbed.files.importers.contents import Contents, Layout
 from testbed.files.importers.options import ImportOptions
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from schedules.channels import Channels
-from schedules.files import CHANNELS_FORMAT, file_format
+from schedules import Channels
+from schedules.support.files import CHANNELS_FORMAT, file_format
 from testbed.files.importers.contents import Contents, Indices, Layout, Variable, take
 from testbed.files.importers.options import ImportOptions
 from testbed.files.importers.selection import ORDER

@@ -11,10 +11,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from schedules.atomic import PathLike, atomic_path
 from schedules.errors import InputError
-from schedules.storage.containers import StoredFile as StoredFile
-from schedules.storage.containers import open_container
+from schedules.support.atomic import PathLike, atomic_path
+from schedules.support.containers import StoredFile as StoredFile
+from schedules.support.containers import open_container
 
 VERSION = 1
 CHANNELS_FORMAT = "mimo-testbed-channels"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schedules.errors import InputError
-from schedules.limits import MAX_NAME_LENGTH
+from schedules.support.limits import MAX_NAME_LENGTH
 
 Kind = Literal["complex", "real", "integer"]
 _TYPES = {"complex": np.complex128, "real": np.float64, "integer": np.int64}

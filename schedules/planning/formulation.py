@@ -1,4 +1,4 @@
-"""From channels and the caller's wishes to a `Problem`."""
+"""From channels and the arguments of `plan` to a `Problem`."""
 
 import logging
 import re
@@ -9,25 +9,25 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schedules.arrays import Flags, Integers, Real
 from schedules.channels import Channels
-from schedules.checks import check_range, flag, listed, one_each, whole_number
 from schedules.errors import InputError
-from schedules.limits import MAX_SNR_DB, MIN_SNR_DB
 from schedules.power_control.downlink import Downlink
 from schedules.power_control.solo import solo_on_table
 from schedules.problem import OBJECTIVES, Allocation, CommunicationSet, Objective, Problem, best_single_ap
 from schedules.rate_table import RateTable
 from schedules.schedule import Schedule
 from schedules.solo import solo_precoders
+from schedules.support.arrays import Flags, Integers, Real
+from schedules.support.checks import check_range, flag, listed, one_each, whole_number
+from schedules.support.limits import MAX_SNR_DB, MIN_SNR_DB
 
-logger = logging.getLogger(__name__)
+logger = logging.getLogger(__package__)
 
 PerUser = ArrayLike | Mapping[str, float] | Mapping[int, float]
 _HUGE = 1e100
 
 
-def pose(
+def formulate(
     channels: Channels,
     settings: Mapping[str, Any],
     fairness: str | PerUser,
@@ -119,9 +119,9 @@ def canonical_objective(objective: object) -> Objective:
     raise InputError(f"objective is {objective!r}. Choose from {', '.join(OBJECTIVES)}.")
 
 
-def joint_transmission_for(channels: Channels, wish: bool | None) -> bool:
-    if wish is not None:
-        return flag(wish, "joint_transmission")
+def joint_transmission_for(channels: Channels, asked: bool | None) -> bool:
+    if asked is not None:
+        return flag(asked, "joint_transmission")
     if channels.provenance.get("joint_transmission") is not False or channels.aps == 1:
         return True
     logger.warning("These channels were sounded on APs that share no phase, so one AP serves each user.")

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from schedules.arrays import Complex, Integers
-from schedules.checks import check_range, check_shape, numeric_array
 from schedules.errors import InputError
-from schedules.limits import MAX_ENTRIES
 from schedules.problem import Allocation, CommunicationSet, Problem, stack_sets
 from schedules.rates import ap_powers
+from schedules.support.arrays import Complex, Integers
+from schedules.support.checks import check_range, check_shape, numeric_array
+from schedules.support.limits import MAX_ENTRIES
 
 _ROUNDING = 1e-5  # Excess power up to this is single-precision rounding, and is scaled away.
 
 
-def vetted(allocation: object, problem: Problem, algorithm: str) -> Allocation:
+def validated(allocation: object, problem: Problem, algorithm: str) -> Allocation:
     """The allocation's sets in use, with every shape, power limit and constraint checked."""
     try:
         if not isinstance(allocation, Allocation):

@@ -18,9 +18,9 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from schedules.checks import Kind, numeric_array
 from schedules.errors import InputError
-from schedules.limits import MAX_ENTRIES, MAX_USERS, check_entries
+from schedules.support.checks import Kind, numeric_array
+from schedules.support.limits import MAX_ENTRIES, MAX_USERS, check_entries
 
 _MAX_TEXT_BYTES = 2**26
 # What h5py, zipfile and numpy raise on a damaged file.
