@@ -1,0 +1,3 @@
+"""Moved to `schedules.support.checks`."""
+
+from schedules.support.checks import *  # noqa: F403
