@@ -4,6 +4,7 @@ import difflib
 import importlib
 from collections.abc import Callable
 
+from drivers.boards.library import load_adi
 from drivers.boards.models import BOARDS
 from drivers.errors import SettingsError
 from drivers.foreign import ForeignRadio, blaming_driver
@@ -38,6 +39,13 @@ def open_radio(spec: RadioSpec) -> Radio:
             f"{', '.join(missing)}; implement all of drivers.Radio"
         )
     return ForeignRadio(spec, radio)
+
+
+def preload_driver(spec: RadioSpec) -> None:
+    """Import all that opening the radio would, so that it can be muted at short notice."""
+    find_factory(spec)
+    if spec.driver.lower() in BOARDS:
+        load_adi()
 
 
 def find_factory(spec: RadioSpec) -> Callable[[RadioSpec], Radio]:

@@ -50,7 +50,8 @@ class Child:
         self.pid = self._process.pid
         self._outbox: Queue[bytes] = Queue(maxsize=64)
         self.tell(settings)
-        for task in (self._write, self._read):
+        self._ended = threading.Event()
+        for task in (self._write, self._read, self._reap):
             threading.Thread(target=task, daemon=True).start()
 
     def tell(self, value: object) -> None:
@@ -60,7 +61,7 @@ class Child:
 
     @property
     def exit_code(self) -> int | None:
-        return self._process.poll()
+        return self._process.returncode
 
     @property
     def is_stopped(self) -> bool:
@@ -73,13 +74,16 @@ class Child:
 
     def end(self, patience_s: float = _END_WITHIN_S) -> None:
         """Wait for the child to end, and kill it if it will not."""
-        try:
-            self._process.wait(patience_s)
-        except subprocess.TimeoutExpired:
+        if not self._ended.wait(patience_s):
             self._process.kill()
-            self._process.wait()
+            self._ended.wait()
         with suppress(Full):  # a writer with lines left meets the broken pipe
             self._outbox.put_nowait(b"")
+
+    def _reap(self) -> None:
+        """On a thread: a Ctrl-C inside Popen.poll can leave its lock held, and Popen.wait then hangs."""
+        self._process.wait()
+        self._ended.set()
 
     def _write(self) -> None:
         assert self._process.stdin

@@ -63,7 +63,9 @@ def _bench(tree: YamlTree, path: Path | None) -> Bench:
             every_periods=file.sounding.every,
             calibration_max_age_s=file.sounding.calibration_max_age,
         ),
-        cluster=ClusterSettings(hosts=dict(file.cluster.hosts), keys=_path(file.cluster.keys, folder)),
+        cluster=ClusterSettings(
+            hosts=dict(file.cluster.hosts), keys=_path(file.cluster.keys, folder), lease_s=file.cluster.lease
+        ),
         path=path,
     )
 

@@ -109,6 +109,8 @@ class ClusterSettings:
     """Each host's node, as `address:port`. The node listens there and the coordinator connects."""
     keys: Path | None = None
     """The folder made by `testbed keys`. Needed for any address but loopback."""
+    lease_s: float = 0.75
+    """How long a radio may transmit without word from its coordinator or its node."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from drivers.registry import DRIVER_NAMES
 from schedules import ALGORITHMS, DEFAULT_ALGORITHM, OBJECTIVES
 from schedules.support.limits import MAX_RX, MAX_SLOTS, MAX_TX
 from testbed.bench.conditions import ConditionKeys
-from testbed.bench.model import AirSettings, ScheduleSettings, SoundingSettings
+from testbed.bench.model import AirSettings, ClusterSettings, ScheduleSettings, SoundingSettings
 from testbed.files.text.quantities import Dbm, Decibels, Hertz, Metres, Name, Number, Seconds, Whole, choice
 from testbed.files.text.yaml_file import Section
 
@@ -126,6 +126,8 @@ class ClusterSection(Section):
     """Where each host's node listens, as address:port."""
     keys: str | None = None
     """The folder made by `testbed keys`. Needed for any address but loopback."""
+    lease: Annotated[Seconds, Field(ge=0.5, le=30)] = ClusterSettings.lease_s
+    """How long a radio may transmit without word from its controller. Raise it for a slow link."""
 
 
 class BenchFile(Section):

@@ -147,6 +147,8 @@ class Done(Message):
     times: dict[str, RadioTime] = msgspec.field(default_factory=dict)
     streams: dict[str, StreamReport] = msgspec.field(default_factory=dict)
     """Of the radios whose transmission has ever broken off."""
+    lease_s: float = 0.0
+    """With `version`: the length of the node's lease."""
 
 
 class Working(Message):

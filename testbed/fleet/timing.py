@@ -1,28 +1,42 @@
 """The times that nodes and the coordinator agree on. Each is measured on one host's own clock."""
 
+from testbed.bench.model import ClusterSettings
+
 TICK_S = 0.05
 """How often a waiting process looks at its deadlines."""
 
-HEARTBEAT_S = 0.2
+HEARTBEAT_S = 0.1
 """How often a node sends a heartbeat for the coordinator to echo."""
 
-LEASE_S = 2.4
-"""A lease ends this long after the node sent the last heartbeat that came back."""
+LEASE_S = ClusterSettings.lease_s
+"""A lease ends this long after the node sent the last heartbeat that came back, unless its bench says."""
 
-MUTED_WITHIN_S = 3.0
-"""The promise: the lease, and time to mute."""
+FIRST_VERSION_LEASE_S = 2.75
+"""With MUTING_S, the 3 s that a node of the first version promises."""
+
+MUTING_S = 0.25
+"""For a node or its watchdog to see that a lease has ended, and to mute."""
+
+MUTED_WITHIN_S = LEASE_S + MUTING_S
+"""The promise."""
+
+BUSY_NODE_GRACE_S = 2.0
+"""A watchdog gives a node that is waiting for a processor this much longer to mute for itself."""
 
 COMMAND_LIFE_S = 2.0
-"""A command that takes longer than this to arrive is not carried out."""
+"""A command that takes longer than this to arrive, and longer than a lease, is not carried out."""
 
 NODE_SILENCE_S = 6.0
-"""Another host's node that says nothing for this long during a call is lost."""
+"""Another host's node that says nothing during a call for this long, and for two leases, is lost."""
 
 DISCONNECTED_S = 1.0
 """As NODE_SILENCE_S, for a node whose connection has closed."""
 
-FROZEN_S = 1.0
-"""A local node that is stopped for this long is replaced, which leaves its successor time to mute."""
+FROZEN_S = 0.4
+"""A local node that is stopped for this long is killed, which frees its radios for the watchdog."""
+
+START_S = 120.0
+"""For a process to start, however busy its host."""
 
 RADIO_CALL_S = 30.0
 """A radio that takes longer over a call is lost."""

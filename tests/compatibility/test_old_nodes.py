@@ -85,10 +85,11 @@ def fleet_of_a_recorded_node(folder, heard):
             context.term()
 
 
-def test_an_old_node_is_sent_what_it_was_always_sent_and_is_named_for_the_rest(tmp_path):
+def test_an_old_node_is_sent_what_it_was_always_sent_and_is_named_for_the_rest(tmp_path, caplog):
     heard = []
     with fleet_of_a_recorded_node(tmp_path, heard) as fleet:
         assert fleet.outdated_hosts() == [HOST]
+        assert f"host {HOST} mutes within 3 s of losing the coordinator, not 1 s; upgrade" in caplog.text
         with pytest.raises(SettingsError, match=f"host {HOST} runs an older release.*upgrade"):
             fleet._presence.call({fleet._presence.node_of["ap1"]: messages.AskVersion()}, Patience())
         assert fleet.set_receive_gains({"user1": 30.0}) == {"user1": 30.0}

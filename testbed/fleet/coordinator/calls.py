@@ -107,7 +107,8 @@ class _Exchange:
         if repeatable:
             size = wire.size_of(wire.encode(command)) + self._patience.reply_bytes
             self._transfer_s = size / SLOWEST_LINK_BYTES_PER_S
-        expires_at_s = self._connection.node_clock_s() + COMMAND_LIFE_S + self._transfer_s
+        life_s = max(COMMAND_LIFE_S, self._node.lease_s)
+        expires_at_s = self._connection.node_clock_s() + life_s + self._transfer_s
         request = Request(self._connection.session, self._id, command, expires_at_s, self._patience.radio_s)
         version = LATEST_VERSION if repeatable and self._later_features else FIRST_VERSION
         if wire.try_send(self.socket, wire.encode(request, version)):

@@ -121,7 +121,7 @@ class NodeFleet:
             self._warn_of_spoilt_capture(interrupted)
             return captures
         for name in muted:
-            self._presence.lose(name, "its lease keeps lapsing; check the network and the host's load")
+            self._presence.lose(name, "its lease keeps lapsing; check the network, or raise cluster.lease")
         raise self._losses(muted)
 
     def mute(self) -> None:

@@ -12,7 +12,9 @@ from testbed.child_process import Child
 from testbed.fleet.addresses import parse_address
 from testbed.fleet.coordinator.connection import NodeConnection
 from testbed.fleet.coordinator.nodes import Node
+from testbed.fleet.node.deadlines import DeadlineFile
 from testbed.fleet.node.settings import NodeSettings
+from testbed.fleet.node.watchdog import Watchdog
 from testbed.fleet.timing import FROZEN_S, RADIO_CALL_S, TICK_S
 from testbed.simulation.access import needs_air_address
 
@@ -25,18 +27,23 @@ _RESTART_AFTER_S = 1.0
 class LocalNode(Node):
     """The system says whether it is dead or frozen. So one that is merely slow is waited for."""
 
-    falls_silent_within_s = RADIO_CALL_S
-
-    def __init__(self, bench: Bench, radios: list[BenchRadio], air_address: str) -> None:
+    def __init__(
+        self, bench: Bench, radios: list[BenchRadio], air_address: str, deadlines: DeadlineFile
+    ) -> None:
         name = radios[0].name if len(radios) == 1 else f"{radios[0].name}..{radios[-1].name}"
         super().__init__(name, radios)
         self.air_address = air_address
-        self._settings = NodeSettings.of(bench, name, radios, air_address)
+        self._settings = NodeSettings.of(bench, name, radios, air_address, deadlines)
+        self.lease_s = self._settings.lease_s
         self._frozen: Child | None = None
         self._frozen_ticks = 0
         self._started_at_s = time.monotonic()
         self.process = self._dialled = self._start()
         """The connection leads to `_dialled`, while `process` may be its successor already."""
+
+    @property
+    def falls_silent_within_s(self) -> float:
+        return RADIO_CALL_S
 
     def silence_s(self) -> float:
         return RADIO_CALL_S
@@ -59,7 +66,7 @@ class LocalNode(Node):
         return f"its node was killed by signal {-code}" if code < 0 else f"its node ended with code {code}"
 
     def keep_alive(self) -> None:
-        """Call it every tick. A dead or frozen node mutes nothing, but its successor mutes first."""
+        """Call it every tick."""
         self._frozen_ticks = self._frozen_ticks + 1 if self.process.is_stopped else 0
         if self._frozen_ticks * TICK_S >= FROZEN_S:
             self._frozen, self._frozen_ticks = self.process, 0
@@ -79,17 +86,17 @@ class LocalNode(Node):
 
 
 @contextmanager
-def kept_alive(nodes: Sequence[LocalNode]) -> Iterator[None]:
-    """From a thread, as a radio must fall silent even while the coordinator has nothing to ask of it."""
+def kept_alive(processes: Sequence[LocalNode | Watchdog]) -> Iterator[None]:
+    """From a thread, as the coordinator may have nothing to ask for a long time."""
     ended = threading.Event()
 
     def look_after() -> None:
         while not ended.wait(TICK_S):
-            for node in nodes:
+            for process in processes:
                 try:
-                    node.keep_alive()
+                    process.keep_alive()
                 except OSError as error:
-                    logger.warning("cannot restart the node of %s yet: %s", node.name, error)
+                    logger.warning("cannot restart a node or a watchdog yet: %s", error)
 
     thread = threading.Thread(target=look_after, name="local nodes", daemon=True)
     thread.start()

@@ -9,7 +9,7 @@ from testbed.child_process import Child
 from testbed.fleet.addresses import Address, host_address
 from testbed.fleet.coordinator.connection import NodeConnection
 from testbed.fleet.keys import CoordinatorKeys, read_coordinator_keys
-from testbed.fleet.timing import DISCONNECTED_S, MUTED_WITHIN_S, NODE_SILENCE_S
+from testbed.fleet.timing import DISCONNECTED_S, FIRST_VERSION_LEASE_S, MUTING_S, NODE_SILENCE_S
 from testbed.fleet.tunnel import SCHEME
 from testbed.fleet.tunnel.relay import RelaySettings
 from testbed.simulation.access import needs_air_address
@@ -20,8 +20,8 @@ _REDIAL_AFTER_S = 5.0
 class Node:
     air_address = ""
     """As the node is to see it."""
-    falls_silent_within_s = MUTED_WITHIN_S
-    """How long to wait for word that a lost radio is muted."""
+    lease_s = FIRST_VERSION_LEASE_S
+    """Until the node says otherwise."""
 
     def __init__(self, name: str, radios: Iterable[BenchRadio]) -> None:
         self.name = name
@@ -31,9 +31,16 @@ class Node:
         self.antennas = {radio.name: radio.antennas for radio in radios}
         self.connection: NodeConnection | None = None
 
+    @property
+    def falls_silent_within_s(self) -> float:
+        """How long to wait for word that a lost radio is muted."""
+        return self.lease_s + 2 * MUTING_S
+
     def silence_s(self) -> float:
         """How long it may say nothing during a call."""
-        return NODE_SILENCE_S if self.connection and self.connection.is_up() else DISCONNECTED_S
+        if self.connection and self.connection.is_up():
+            return max(NODE_SILENCE_S, 2 * self.lease_s)
+        return DISCONNECTED_S
 
     def dial(self) -> bool:
         """Keep a connection on its way, without waiting. True if a new one was made."""
@@ -73,6 +80,8 @@ class RemoteNode(Node):
         if bench.cluster.keys:
             self._keys = read_coordinator_keys(bench.cluster.keys, host)
         self._need_air = [radio for radio in radios if needs_air_address(radio)]
+        self._bench_lease_s = bench.cluster.lease_s
+        self.lease_s = max(self.lease_s, self._bench_lease_s)
         self._relay: Child | None = None
 
     def offer_air(self, address: str, shared: bool) -> None:
@@ -80,7 +89,7 @@ class RemoteNode(Node):
         self.air_address = address
         if self._need_air and not self.address.is_loopback and not shared:
             route, radios = secrets.token_hex(16), [radio.spec(address) for radio in self._need_air]
-            settings = RelaySettings(route, self.address, self._keys, radios)
+            settings = RelaySettings(route, self.address, self._keys, radios, self._bench_lease_s)
             self._relay = Child("testbed.fleet.tunnel.relay", self.name, settings)
             self.air_address = SCHEME + route
 

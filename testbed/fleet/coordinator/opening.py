@@ -3,10 +3,11 @@
 import logging
 import os
 import secrets
+import shlex
 import socket
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from testbed.bench.model import Bench
@@ -19,12 +20,15 @@ from testbed.fleet.coordinator.local_nodes import LocalNode, group_local_radios,
 from testbed.fleet.coordinator.nodes import Node, RemoteNode
 from testbed.fleet.coordinator.presence import Presence
 from testbed.fleet.locks import lock_radios
-from testbed.fleet.timing import CLOSE_S, MUTED_WITHIN_S, TICK_S
+from testbed.fleet.node.settings import transmitter_specs
+from testbed.fleet.node.watchdog import Watchdog
+from testbed.fleet.timing import CLOSE_S, MUTING_S, START_S, TICK_S
+from testbed.fleet.versions import FIRST_VERSION
 from testbed.simulation.access import Air, open_air
 
 logger = logging.getLogger(__name__)
 WAIT_FOR_HOSTS_S = 15.0
-_WAIT_FOR_LOCAL_NODES_S = 120.0
+_ANNOUNCE_AFTER_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,9 @@ def open_bench(bench: Bench, wait_for_hosts_s: float = WAIT_FOR_HOSTS_S) -> Iter
     remote = [RemoteNode(bench, host) for host in host_names(bench)]
     local: list[LocalNode] = []
     coordinator = messages.Identity(f"process {os.getpid()} on {socket.gethostname()}", secrets.token_hex(16))
+    local_radios = [radio for radio in bench.radios if not radio.host]
     with ExitStack() as stack:
-        stack.enter_context(lock_radios(bench, [radio for radio in bench.radios if not radio.host]))
+        stack.enter_context(lock_radios(bench, local_radios))
         air = stack.enter_context(open_air(bench))
 
         stack.callback(_release, remote)
@@ -57,12 +62,18 @@ def open_bench(bench: Bench, wait_for_hosts_s: float = WAIT_FOR_HOSTS_S) -> Iter
             node.offer_air(air.address, shared=bench.air.address is not None)
         _take_leases(bench, remote, coordinator, wait_for_hosts_s)
 
-        stack.callback(_end, local)
-        local.extend(LocalNode(bench, radios, air.address) for radios in group_local_radios(bench))
-        _take_leases(bench, local, coordinator, _WAIT_FOR_LOCAL_NODES_S)
-        stack.enter_context(kept_alive(local))
+        if local_radios:
+            specs = transmitter_specs(local_radios, air.address)
+            watchdog = stack.enter_context(closing(Watchdog("the local nodes", specs, CLOSE_S)))
+            stack.callback(_end, local)
+            groups = group_local_radios(bench)
+            local.extend(LocalNode(bench, radios, air.address, watchdog.deadlines) for radios in groups)
+            _take_leases(bench, local, coordinator, START_S)
+            watchdog.wait_until_ready()
+            stack.enter_context(kept_alive([*local, watchdog]))
 
         presence = Presence([*remote, *local], coordinator)
+        _warn_of_other_leases(bench, presence.ask_versions(remote))
         fleet = NodeFleet(presence, air)
         stack.callback(presence.wait_for_lost_to_fall_silent)
         stack.callback(fleet.mute)
@@ -74,9 +85,10 @@ def _take_leases(
 ) -> None:
     presence, waiting = Presence(nodes, coordinator), list(nodes)
     started_at_s, announced = time.monotonic(), False
+    refused_since_s: dict[Node, float] = {}
     while True:
-        # The lease of a coordinator that has just died has yet to run out: no refusal is final before that.
-        waited_s = time.monotonic() - started_at_s
+        asked_at_s = time.monotonic()
+        waited_s = asked_at_s - started_at_s
         outcomes = presence.acquire(waiting, Patience())
         for node in list(waiting):
             outcome = outcomes.get(node)
@@ -84,15 +96,37 @@ def _take_leases(
                 _check_radios(bench, node, outcome)
                 waiting.remove(node)
                 continue
-            problem = _problem(node, outcome)
-            if node.death() or waited_s > (MUTED_WITHIN_S if problem else patience_s):
+            if problem := _problem(node, outcome):
+                if is_held := isinstance(outcome, messages.Refused) and outcome.cause == "held":
+                    presence.ask_versions([node])
+                # The lease of a coordinator that has just died has yet to run out.
+                since_s = refused_since_s.setdefault(node, time.monotonic())
+                is_final = (
+                    asked_at_s > since_s + (node.lease_s if is_held else bench.cluster.lease_s) + MUTING_S
+                )
+            else:
+                is_final = waited_s > patience_s
+            if node.death() or is_final:
                 raise BenchError(f"{_describe(node)}: {problem or _no_answer(bench, node)}")
         if not waiting:
             return
-        if waited_s > MUTED_WITHIN_S and not announced and isinstance(waiting[0], RemoteNode):
+        if waited_s > _ANNOUNCE_AFTER_S and not announced and isinstance(waiting[0], RemoteNode):
             logger.info("waiting for %s", ", ".join(map(_describe, waiting)))
             announced = True
         time.sleep(TICK_S / 2)
+
+
+def _warn_of_other_leases(bench: Bench, versions: dict[Node, int]) -> None:
+    for node, version in versions.items():
+        if node.lease_s != bench.cluster.lease_s:
+            is_old = version == FIRST_VERSION
+            logger.warning(
+                "host %s mutes within %g s of losing the coordinator, not %g s; %s",
+                node.name,
+                node.lease_s + MUTING_S,
+                bench.cluster.lease_s + MUTING_S,
+                "upgrade mimo-testbed there" if is_old else "give every host the same cluster.lease",
+            )
 
 
 def _problem(node: Node, outcome: Outcome | None) -> str | None:
@@ -112,7 +146,8 @@ def _describe(node: Node) -> str:
 def _no_answer(bench: Bench, node: Node) -> str:
     if not isinstance(node, RemoteNode):
         return "its node did not start in time; free some memory or processor time"
-    mend = f"no node answers; run `testbed node {bench.path or 'BENCH.yaml'} {node.name}` there"
+    command = shlex.join(["testbed", "node", bench.path.name if bench.path else "BENCH.yaml", node.name])
+    mend = f"no node answers; run `{command}` there, beside its copy of the bench file"
     if node.name in bench.cluster.hosts:
         return mend
     return f"{mend}, and if it is another machine, give its address under cluster.hosts"

@@ -1,7 +1,6 @@
 """Which radios are present, which are lost and why, and the calls that move them from one to the other."""
 
 import logging
-import math
 import time
 from collections.abc import Collection, Iterable, Mapping
 
@@ -11,7 +10,7 @@ from testbed.fleet import messages
 from testbed.fleet.coordinator.calls import Outcome, Outdated, Patience, call
 from testbed.fleet.coordinator.nodes import Node
 from testbed.fleet.messages import Done, Granted
-from testbed.fleet.timing import TICK_S
+from testbed.fleet.timing import FIRST_VERSION_LEASE_S, TICK_S
 from testbed.fleet.versions import FIRST_VERSION, LATEST_VERSION
 
 logger = logging.getLogger(__name__)
@@ -58,15 +57,19 @@ class Presence:
         return answers
 
     def outdated_hosts(self) -> list[str]:
+        versions = self.ask_versions(self.by_node(self.present))
+        return [node.name for node, version in versions.items() if version < LATEST_VERSION]
+
+    def ask_versions(self, nodes: Iterable[Node]) -> dict[Node, int]:
         """Each connection is asked once. A node that does not answer is left for the next call to lose."""
-        reached = {node: node.connection for node in self.by_node(self.present) if node.connection}
+        reached = {node: node.connection for node in nodes if node.connection}
         unknown = [node for node, connection in reached.items() if connection.node_version is None]
         for node, outcome in call(dict.fromkeys(unknown, messages.AskVersion()), Patience()).items():
-            if isinstance(outcome, Done | Outdated):
-                reached[node].node_version = outcome.version if isinstance(outcome, Done) else FIRST_VERSION
-        return [
-            node.name for node, each in reached.items() if (each.node_version or math.inf) < LATEST_VERSION
-        ]
+            if isinstance(outcome, Done):
+                reached[node].node_version, node.lease_s = outcome.version, outcome.lease_s
+            elif isinstance(outcome, Outdated):
+                reached[node].node_version, node.lease_s = FIRST_VERSION, FIRST_VERSION_LEASE_S
+        return {node: each.node_version for node, each in reached.items() if each.node_version}
 
     def lose(self, radio: str, reason: str) -> None:
         if radio not in self.lost:
@@ -104,6 +107,7 @@ class Presence:
             if not isinstance(outcome, Granted):
                 self._give_up(node, outcome)
                 continue
+            self.ask_versions([node])  # it may have come back with another lease
             ready.update(outcome.ready)
             for radio in self._silent_by_s.keys() & outcome.unreachable:
                 logger.warning("radio %s is out of reach and may still be transmitting; switch it off", radio)

@@ -1,6 +1,7 @@
 """The node that someone starts on a host of the bench."""
 
 import logging
+from contextlib import closing
 
 from testbed.bench.model import Bench
 from testbed.errors import InputError
@@ -8,7 +9,7 @@ from testbed.fleet.addresses import Address, host_address, host_names, require_k
 from testbed.fleet.keys import read_node_keys
 from testbed.fleet.locks import lock_radios
 from testbed.fleet.node.server import Server
-from testbed.fleet.node.settings import NodeSettings
+from testbed.fleet.node.settings import NodeSettings, transmitter_specs
 from testbed.fleet.node.watchdog import Watchdog
 
 logger = logging.getLogger(__name__)
@@ -26,20 +27,16 @@ def serve_host(bench: Bench, host: str, listen: Address | None = None) -> None:
     address = listen or host_address(bench, host).for_listening()
     require_keys(bench, address, "--listen")
     keys = read_node_keys(bench.cluster.keys, host) if bench.cluster.keys else None
-    with lock_radios(bench, radios):
-        server = Server(NodeSettings.of(bench, host, radios, bench.air.address or ""), address, keys)
-        watchdog = Watchdog(host)
+    air = bench.air.address or ""
+    with lock_radios(bench, radios), closing(Watchdog(host, transmitter_specs(radios, air))) as watchdog:
+        server = Server(NodeSettings.of(bench, host, radios, air, watchdog.deadlines), address, keys)
+        watchdog.wait_until_ready()
 
         def keep_watch() -> None:
-            if watchdog.has_barked():
-                logger.warning("node %s stood still, so its watchdog muted its radios", host)
-                server.service.radios.reset()
-            watchdog.feed(server.transmitters())
+            watchdog.keep_alive()
+            watchdog.guard(server.transmitters())
 
         names = ", ".join(radio.name for radio in radios)
         logger.info("node %s serves %s on %s%s", host, names, server.address, ", with CURVE" if keys else "")
-        try:
-            server.serve(keep_watch)
-        finally:
-            watchdog.dismiss()
+        server.serve(keep_watch)
     logger.info("node %s has stopped", host)

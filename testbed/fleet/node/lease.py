@@ -7,11 +7,11 @@ stamp, not from the echo's arrival, so an echo that was held up in the network e
 import math
 
 from testbed.fleet.messages import Heartbeat, Identity
-from testbed.fleet.timing import LEASE_S
 
 
 class Lease:
-    def __init__(self, coordinator: Identity, session: str, now_s: float) -> None:
+    def __init__(self, coordinator: Identity, session: str, now_s: float, length_s: float) -> None:
+        self._length_s = length_s
         self.coordinator = coordinator
         self.session = session
         self._granted_at_s = now_s
@@ -23,7 +23,7 @@ class Lease:
 
     def allows_transmitting(self, now_s: float) -> bool:
         """Not before the first echo: a request for the lease does not prove that its sender still lives."""
-        return now_s < self._renewed_at_s + LEASE_S
+        return now_s < self._renewed_at_s + self._length_s
 
     def unheard_for_s(self, now_s: float) -> float:
         return now_s - max(self._granted_at_s, self._renewed_at_s)

@@ -12,6 +12,7 @@ from drivers.radio import PpsClock, Radio, RadioTime, Samples, StreamingRadio, S
 from testbed.fleet import messages
 from testbed.fleet.checksum import program_digest, schedule_checksum
 from testbed.fleet.messages import Done
+from testbed.fleet.node.deadlines import SharedDeadline
 from testbed.fleet.node.pending import PendingRequest
 from testbed.fleet.node.served_radio import ServedRadio
 from testbed.fleet.node.settings import NodeSettings
@@ -19,7 +20,11 @@ from testbed.fleet.node.settings import NodeSettings
 
 class NodeRadios:
     def __init__(self, settings: NodeSettings, may_transmit: Callable[[], bool]) -> None:
-        self.by_name = {spec.name: ServedRadio(spec, limits) for spec, limits in settings.radios}
+        deadlines = settings.deadlines.open() if settings.deadlines else {}
+        self.by_name = {
+            spec.name: ServedRadio(spec, limits, deadlines.get(spec.name, SharedDeadline()), settings.lease_s)
+            for spec, limits in settings.radios
+        }
         self._may_transmit = may_transmit
         self._programs: dict[str, ApSchedule] = {}
         self._checksum: str | None = None
@@ -56,8 +61,12 @@ class NodeRadios:
             case _:
                 assert_never(command)
 
-    def keep_open(self) -> None:
+    def look_after(self) -> None:
+        """Call it every tick. Past the lease, a radio whose muting hangs is left to the watchdog."""
+        is_leased = self._may_transmit()
         for radio in self.by_name.values():
+            if is_leased:
+                radio.hold_off_watchdog()
             radio.keep_open()
 
     def silence(self) -> PendingRequest:

@@ -13,6 +13,7 @@ from drivers.checks import check_frame
 from drivers.errors import RadioError, SettingsError
 from drivers.radio import Radio, RadioInfo, RadioSettings, RadioSpec, Samples
 from drivers.registry import open_radio
+from testbed.fleet.node.deadlines import CLOSED, MUTED, SharedDeadline
 from testbed.fleet.node.settings import RadioLimits
 from testbed.simulation.access import needs_air_address, on_air_at
 
@@ -24,8 +25,13 @@ Result = TypeVar("Result")
 class ServedRadio:
     """Methods that return a Future may be called from the node's main thread, and never wait."""
 
-    def __init__(self, spec: RadioSpec, limits: RadioLimits) -> None:
+    def __init__(
+        self, spec: RadioSpec, limits: RadioLimits, deadline: SharedDeadline, lease_s: float
+    ) -> None:
         self.spec = spec
+        self._deadline, self._lease_s = deadline, lease_s
+        self._deadline_lock = threading.Lock()
+        self._interventions = deadline.interventions
         self.transmitting = False
         """True from before a frame goes to the radio until it is muted."""
         self.limits = limits
@@ -56,8 +62,18 @@ class ServedRadio:
     def may_be_transmitting(self) -> bool:
         return self.transmitting or not self._last_task.done()
 
+    def hold_off_watchdog(self) -> None:
+        with self._deadline_lock:
+            if self.transmitting:
+                self._deadline.move_to(time.monotonic() + self._lease_s)
+
     def keep_open(self) -> None:
-        """Open the radio, which mutes it, as soon as it can be reached."""
+        """Open the radio, which mutes it, as soon as it can be reached, and again after the watchdog has."""
+        if self._interventions != (interventions := self._deadline.interventions):
+            self._interventions = interventions
+            if self._radio is not None or not self._last_task.done():
+                logger.warning("radio %s was muted by the watchdog, as its node stood still", self.spec.name)
+                self.close()
         due = self._last_task.done() and time.monotonic() >= self._retry_at_s
         if self._radio is None and due and not self.waits_for_air:
             self._submit(self._try_to_open)
@@ -72,7 +88,8 @@ class ServedRadio:
         def task() -> RadioInfo:
             self.limits.check(self.spec.name, settings)
             info = self._open().configure(settings)
-            self._settings, self.transmitting = settings, False
+            self._settings = settings
+            self._note_silence()
             return info
 
         return self._submit(task)
@@ -87,6 +104,7 @@ class ServedRadio:
             radio = self._configured()
             frame = check_frame(self.spec, self._settings, make_frame())  # a user's driver may not check
             self.transmitting = True
+            self.hold_off_watchdog()
             if silenced == self._silenced and allowed():
                 radio.transmit(frame)
             else:
@@ -132,6 +150,7 @@ class ServedRadio:
         if self._radio is None:
             self._radio = open_radio(self.spec)
             self._last_complaint = ""
+            self._note_silence()
         return self._radio
 
     def _try_to_open(self) -> None:
@@ -151,7 +170,12 @@ class ServedRadio:
     def _mute(self) -> None:
         if self._radio is not None and self.transmitting:
             self._radio.mute()
-        self.transmitting = False
+            self._note_silence()
+
+    def _note_silence(self) -> None:
+        with self._deadline_lock:
+            self.transmitting = False
+            self._deadline.move_to(CLOSED if self._radio is None else MUTED)
 
     def _mute_from_outside(self, radio: Radio) -> None:
         try:
@@ -164,4 +188,4 @@ class ServedRadio:
         if radio is not None:
             with suppress(Exception):  # it has failed already; opening it again mutes it
                 radio.close()
-        self.transmitting = False
+            self._note_silence()

@@ -1,11 +1,12 @@
 """A node's socket and its loop. Nothing in the loop waits for a radio or for the network."""
 
 import logging
+import math
 import signal
 import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 import zmq
 
@@ -15,7 +16,7 @@ from testbed.fleet import wire
 from testbed.fleet.addresses import Address
 from testbed.fleet.keys import NodeKeys
 from testbed.fleet.messages import Granted, Heartbeat, Refused, Reply, Request, heartbeat_route
-from testbed.fleet.node.admission import Complaints, admit_only
+from testbed.fleet.node.admission import Complaints, FailedHandshakes, admit_only
 from testbed.fleet.node.service import Service
 from testbed.fleet.node.settings import NodeSettings
 from testbed.fleet.timing import CLOSE_S, HEARTBEAT_S, TICK_S
@@ -39,6 +40,8 @@ class Server:
             self._socket.router_mandatory = self._socket.router_handover = 1
             if keys:
                 resources.enter_context(admit_only(context, self._socket, keys, self._complaints))
+            self._handshakes = FailedHandshakes(self._socket, keys, self._complaints)
+            resources.enter_context(closing(self._handshakes))
             self.address = _bind(self._socket, address)
             self._bell, self._ringer = (resources.enter_context(end) for end in socket.socketpair())
             self._ringer.setblocking(False)
@@ -56,7 +59,7 @@ class Server:
             poller.register(source, zmq.POLLIN)
         with self._resources, self._stopping_on_signals():
             try:
-                self.service.radios.keep_open()
+                self.service.radios.look_after()
                 while not self._stopping:
                     self._turn(poller)
                     self._keep_time(each_tick)
@@ -76,7 +79,8 @@ class Server:
         return [radio.spec for radio in radios if not radio.waits_for_air and radio.spec.uri != tunnel]
 
     def _turn(self, poller: zmq.Poller) -> None:
-        if self._bell.fileno() in dict(poller.poll(int(TICK_S * 1000))):
+        wait_s = TICK_S if self._stopping else max(0.0, self._next_tick_s - time.monotonic())
+        if self._bell.fileno() in dict(poller.poll(math.ceil(wait_s * 1000))):
             self._bell.recv(4096)
         for _ in range(_MESSAGES_A_TURN):
             frames = wire.try_receive(self._socket)
@@ -92,9 +96,10 @@ class Server:
         now_s = time.monotonic()
         if now_s >= self._next_tick_s:
             self._next_tick_s = now_s + TICK_S
-            self.service.radios.keep_open()
+            self.service.radios.look_after()
             each_tick()
             self._tunnel.show_life()
+            self._handshakes.report()
         due = now_s >= self._next_heartbeat_s or not self.service.may_transmit()
         if due and (heartbeat := self.service.heartbeat()):
             self._next_heartbeat_s = now_s + HEARTBEAT_S
@@ -106,7 +111,7 @@ class Server:
         try:
             message = wire.decode(frames, Request | Heartbeat)
         except wire.MessageError as error:
-            self._complaints.note(f"a message: {error}")
+            self._complaints.note("a message", f": {error}")
             self._reply(sender, Reply(0, time.monotonic(), Refused("unreadable", str(error))))
             return
         if isinstance(message, Heartbeat):

@@ -10,7 +10,6 @@ from testbed.fleet.node.lease import Lease
 from testbed.fleet.node.pending import PendingRequest
 from testbed.fleet.node.radios import NodeRadios
 from testbed.fleet.node.settings import NodeSettings
-from testbed.fleet.timing import LEASE_S
 from testbed.fleet.versions import LATEST_VERSION
 
 logger = logging.getLogger(__name__)
@@ -31,6 +30,7 @@ class Service:
         self.radios = NodeRadios(settings, self.may_transmit)
         self.lease: Lease | None = None
         self._name, self._clock, self._wake, self._find_air = settings.name, clock, wake, find_air
+        self._lease_s = settings.lease_s
         self._was_leased = False
         self._request_id = 0
         self._pending: PendingRequest | None = None
@@ -45,7 +45,12 @@ class Service:
         leased = self.may_transmit()
         if self._was_leased and not leased:
             self.radios.silence()
-            logger.warning("node %s muted its radios: the coordinator does not answer", self._name)
+            logger.warning(
+                "node %s muted its radios: the coordinator does not answer within %g s. "
+                "If the link is that slow, raise cluster.lease in the bench file",
+                self._name,
+                self._lease_s,
+            )
         self._was_leased = leased
         if self.lease and self.lease.unheard_for_s(self._clock()) > POWER_DOWN_AFTER_S:
             self._end_lease()
@@ -85,7 +90,7 @@ class Service:
         if isinstance(command, messages.Acquire):
             return self._grant(command, request.session)
         if isinstance(command, messages.AskVersion):
-            return Done(version=LATEST_VERSION)
+            return Done(version=LATEST_VERSION, lease_s=self._lease_s)
         if self.lease is None or request.session != self.lease.session:
             return Refused("no lease", "its node has restarted, or has ended the lease")
         if request.id == self._request_id:
@@ -123,11 +128,13 @@ class Service:
     def _grant(self, command: messages.Acquire, session: str) -> Answer:
         holder, now_s = self.lease, self._clock()
         if holder is None or holder.session != session:
-            if holder and holder.coordinator != command.coordinator and holder.unheard_for_s(now_s) < LEASE_S:
+            is_held = holder and holder.unheard_for_s(now_s) < self._lease_s
+            if holder and is_held and holder.coordinator != command.coordinator:
                 return Refused("held", f"another coordinator holds it: {holder.coordinator.name}")
             if holder:
                 self._end_lease()
-            self.lease, self._request_id, self._pending = Lease(command.coordinator, session, now_s), 0, None
+            self.lease = Lease(command.coordinator, session, now_s, self._lease_s)
+            self._request_id, self._pending = 0, None
             air_address = self._find_air(command.air_address)
             for radio in self.radios.by_name.values():
                 radio.move_to_air(air_address)

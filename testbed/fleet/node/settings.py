@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from drivers.errors import SettingsError
 from drivers.radio import RadioSettings, RadioSpec
 from testbed.bench.model import Bench, BenchRadio
+from testbed.fleet.node.deadlines import DeadlineFile
+from testbed.fleet.timing import LEASE_S
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,23 @@ class NodeSettings:
     name: str
     radios: tuple[tuple[RadioSpec, RadioLimits], ...]
     """A `sim` radio without a URI waits for a coordinator to say where the air is."""
+    lease_s: float = LEASE_S
+    deadlines: DeadlineFile | None = None
+    """Those that the node's watchdog keeps."""
 
     @classmethod
-    def of(cls, bench: Bench, name: str, radios: Iterable[BenchRadio], air_address: str) -> "NodeSettings":
+    def of(
+        cls,
+        bench: Bench,
+        name: str,
+        radios: Iterable[BenchRadio],
+        air_address: str,
+        deadlines: DeadlineFile | None = None,
+    ) -> "NodeSettings":
         band = bench.center_frequency_hz, bench.sample_rate_hz
-        return cls(
-            name, tuple((each.spec(air_address), RadioLimits(*band, each.power_dbm)) for each in radios)
-        )
+        served = tuple((each.spec(air_address), RadioLimits(*band, each.power_dbm)) for each in radios)
+        return cls(name, served, bench.cluster.lease_s, deadlines)
+
+
+def transmitter_specs(radios: Iterable[BenchRadio], air_address: str) -> list[RadioSpec]:
+    return [radio.spec(air_address) for radio in radios if radio.power_dbm is not None]

@@ -15,10 +15,11 @@ from testbed.fleet.addresses import Address, parse_address
 from testbed.fleet.coordinator.connection import dial
 from testbed.fleet.keys import CoordinatorKeys
 from testbed.fleet.node.watchdog import mute_radios
-from testbed.fleet.timing import LEASE_S, TICK_S
+from testbed.fleet.timing import NODE_SILENCE_S, TICK_S
 from testbed.fleet.tunnel import CLOSE, DATA, MARK, OPEN
 
 _CHUNK_BYTES = 2**20
+_REDIAL_AFTER_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class RelaySettings:
     keys: CoordinatorKeys | None
     radios: list[RadioSpec]
     """The node's simulated radios, each with the air's address for its URI."""
+    lease_s: float
 
 
 class Relay:
@@ -35,6 +37,7 @@ class Relay:
         self._settings = settings
         self._context: zmq.Context[wire.Socket] = zmq.Context()
         self._to_air: dict[bytes, socket.socket] = {}
+        self._is_muted = True
         self._dial()
 
     def turn(self) -> None:
@@ -46,10 +49,16 @@ class Relay:
             if to_air.fileno() in ready:
                 self._from_air(connection)
         while frames := wire.try_receive(self._to_node):
-            self._heard_at_s, self._heard = time.monotonic(), True
+            self._heard_at_s = time.monotonic()
             if len(frames) == 4 and frames[0] == MARK:
                 self._from_node(bytes(frames[1]), bytes(frames[2]), frames[3])
-        if time.monotonic() > self._heard_at_s + LEASE_S:
+            self._is_muted = False
+        silent_for_s = time.monotonic() - self._heard_at_s
+        if silent_for_s > self._settings.lease_s and not self._is_muted:
+            # A node that is cut off mutes its radios, but its word of that cannot reach the air. We bring it.
+            self._is_muted = True
+            mute_radios(self._settings.radios)
+        if silent_for_s > self._settings.lease_s + _REDIAL_AFTER_S:
             self._start_again()
 
     def _dial(self) -> None:
@@ -57,14 +66,11 @@ class Relay:
         self._to_node.routing_id = self._settings.route.encode()
         self._to_node.sndhwm = 0
         dial(self._to_node, self._settings.node, self._settings.keys)
-        self._heard_at_s, self._heard = time.monotonic(), False
+        self._heard_at_s = time.monotonic()
 
     def _start_again(self) -> None:
-        """A node that is cut off mutes its radios, but its word of that cannot reach the air. We bring it."""
         while self._to_air:
             self._to_air.popitem()[1].close()
-        if self._heard:
-            mute_radios(self._settings.radios)
         self._to_node.close()
         self._dial()
 
@@ -94,7 +100,7 @@ class Relay:
 
 def _connect(air_address: str) -> socket.socket:
     air = parse_address(air_address)
-    to_air = socket.create_connection((air.host, air.port), timeout=LEASE_S)
+    to_air = socket.create_connection((air.host, air.port), timeout=NODE_SILENCE_S)
     to_air.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return to_air
 

@@ -55,7 +55,7 @@ def test_an_unknown_host_is_told_the_known_ones(tmp_path, cli):
 def test_a_host_without_a_node_is_named_with_the_command_to_run(tmp_path):
     bench = rig_with(tmp_path, {HOST: free_address()}).bench
     with (
-        pytest.raises(BenchError, match=f"no node answers; run `testbed node .* {HOST}`"),
+        pytest.raises(BenchError, match=f"no node answers; run `testbed node bench.yaml {HOST}`"),
         open_bench(bench, 0),
     ):
         pass

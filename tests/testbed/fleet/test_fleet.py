@@ -155,7 +155,7 @@ def test_a_restarted_node_mutes_before_any_coordinator_speaks(shared, fleet):
 
 def test_a_coordinator_that_computes_for_longer_than_a_lease_keeps_it(shared, fleet):
     fleet.transmit({"ap2": tone()})
-    ctypes.PyDLL(None).sleep(3)  # holds the GIL, as a solver may
+    ctypes.PyDLL(None).sleep(2)  # holds the GIL, as a solver may
     assert hears_tone(fleet.receive(["user1"], LAYOUT.frame_samples)["user1"])
     assert not fleet.lost
 

@@ -66,6 +66,13 @@ def test_an_unlisted_key_is_turned_away_and_both_ends_say_so(rig, tmp_path):
 
 def test_a_coordinator_without_keys_is_turned_away(rig):
     assert "keys" in refusal_of(rig.bench, None)
+    assert "has no keys. If that is your coordinator, give both hosts the same" in rig.log("node")
+
+
+def test_a_coordinator_that_knows_the_host_by_another_key_is_turned_away(rig, tmp_path):
+    make_keys(tmp_path, [HOST])
+    assert "same keys" in refusal_of(rig.bench, tmp_path)
+    assert "knows this host by another key. Copy this host's .secret" in rig.log("node")
 
 
 def test_a_second_coordinator_is_told_which_holds_the_bench(rig):

@@ -44,10 +44,10 @@ class NotingRadio:
 
 
 class Node:
-    def __init__(self, radio):
+    def __init__(self, radio, **settings):
         self.radio, self.now_s, self.last_id = radio, 100.0, 0
         radios = ((RadioSpec("ap1", "noting", "", 2), RadioLimits(**SETTINGS)),)
-        self.service = Service(NodeSettings("far", radios), lambda: self.now_s, lambda: None)
+        self.service = Service(NodeSettings("far", radios, **settings), lambda: self.now_s, lambda: None)
 
     def send(self, command, session="first", request_id=None, life_s=2.0):
         self.last_id += request_id is None
@@ -91,11 +91,27 @@ def test_it_mutes_in_time_and_stays_muted_when_the_echoes_return(node):
     node.wait(2 * TICK_S)
     node.settle()
     assert not node.radio.on_air
-    assert LEASE_S + TICK_S < MUTED_WITHIN_S == 3
+    assert LEASE_S + TICK_S < MUTED_WITHIN_S == 1
     assert isinstance(node.ask(TRANSMIT), SendAgain)
     node.beat()
     assert node.ask(messages.ConfirmTransmitting(["ap1"])) == Done(muted=["ap1"])
     assert node.radio.frames == 1
+
+
+def test_a_slow_link_is_given_a_longer_lease(monkeypatch):
+    node = Node(NotingRadio(), lease_s=5.0)
+    monkeypatch.setattr(served_radio, "open_radio", lambda spec: node.radio)
+    node.ask(ACQUIRE)
+    assert node.ask(messages.AskVersion()).lease_s == 5
+    heartbeat = node.service.heartbeat()
+    node.wait(2)
+    node.service.take_echo(heartbeat)
+    node.configure()
+    node.ask(TRANSMIT)
+    for seconds, is_on_air in ((2.9, True), (0.2, False)):
+        node.wait(seconds)
+        node.settle()
+        assert node.radio.on_air == is_on_air
 
 
 def test_an_echo_that_was_held_up_extends_nothing(node):
