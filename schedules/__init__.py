@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from schedules.algorithms import ALGORITHMS, DEFAULT_ALGORITHM, canonical_name
-from schedules.errors import InputError
+from schedules.errors import InputError, OutOfReachError
 
 if TYPE_CHECKING:
     from schedules.channels import Channels, Snapshots
@@ -41,6 +41,7 @@ __all__ = [
     "CommunicationSet",
     "InputError",
     "LoadedAlgorithm",
+    "OutOfReachError",
     "Problem",
     "Progress",
     "RateTable",

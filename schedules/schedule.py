@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from schedules.channels import Channels
+from schedules.errors import InputError
 from schedules.fairness import fair_rate, fairness_index
 from schedules.ordering import longest_waits
 from schedules.rate_table import SHANNON, RateTable
@@ -16,6 +17,7 @@ from schedules.storage.schedule_file import (
     read_schedule_fields,
     save_schedule_fields,
 )
+from schedules.stream_sinr import stream_sinr
 from schedules.support.arrays import Complex, Integers, Real
 from schedules.support.atomic import PathLike
 from schedules.support.checks import check_range, check_shape, numeric_array, unique_names
@@ -172,6 +174,15 @@ class Schedule:
         """The users who have a share but get nothing."""
         unserved = (self.target_share > 0) & (self.user_rates <= 0)
         return tuple(self.user_names[user] for user in np.flatnonzero(unserved))
+
+    def expected_stream_sinr(self) -> Real:
+        """[sets, subbands, streams]: power ratios after MMSE combining, with the uncertainty allowed for."""
+        if (channels := self.channels) is None:
+            raise InputError("this schedule has no channels. Give it some with `dataclasses.replace`.")
+        errors = channels.uncertainty.whitened(channels.noise_dbm) if channels.uncertainty else None
+        return stream_sinr(
+            channels.whitened(), self.precoders, self.stream_user, channels.ap_of_antenna, errors
+        )
 
     def summary(self) -> dict[str, Any]:
         """The figures of the whole schedule and of each user, in the types of JSON."""

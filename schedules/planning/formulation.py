@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from schedules.channels import Channels
-from schedules.errors import InputError
+from schedules.errors import InputError, OutOfReachError
 from schedules.power_control.downlink import Downlink
 from schedules.power_control.solo import solo_on_table
 from schedules.problem import OBJECTIVES, Allocation, CommunicationSet, Objective, Problem, best_single_ap
@@ -97,7 +97,7 @@ def _on_table(problem: Problem, table: RateTable) -> Problem:
     lowest = f"the lowest rate of {table.name}, which needs {table.snr_db[table.useful_rows[0]]:.3g} dB"
     mend = "Raise the APs' power, or give a rate table with slower rates."
     if not rates.any():
-        raise InputError(f"even alone, no user reaches {lowest}. {mend}")
+        raise OutOfReachError(f"even alone, no user reaches {lowest}. {mend}")
     if len(weak := np.flatnonzero((rates == 0) & (problem.solo_rates > 0))):
         names = listed((problem.user_names[user] for user in weak), most=50)
         logger.warning("Even alone, %s cannot reach %s: given share 0. %s", names, lowest, mend)
@@ -168,7 +168,7 @@ def _reached(channels: Channels) -> Flags:
         )
     reached = snr_db >= MIN_SNR_DB
     if not reached.any():
-        raise InputError(
+        raise OutOfReachError(
             f"no AP reaches any user: H is zero, or every SNR is under {MIN_SNR_DB:g} dB. {units}"
         )
     if not reached.all():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+import schedules
 from schedules import InputError, RateTable
 
 AX = RateTable.ieee_802_11ax()
@@ -91,3 +92,13 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
     (tmp_path / "rates.csv").write_text(text)
     with pytest.raises(InputError, match=rf"rates\.csv: .*{message}"):
         RateTable.load(tmp_path / "rates.csv")
+
+
+def test_a_single_antenna_streams_sinr_is_that_of_its_expected_rate():
+    h = np.random.default_rng(0).normal(size=(3, 1, 4)) * 1e-4
+    channels = schedules.Channels(h, [2, 2], 10, -85, uncertainty=schedules.Uncertainty(1e-10, 0.05, 1e-3))
+    schedule = schedules.plan(channels, "two-stage", slots=6)
+    rates = np.log2(1 + schedule.expected_stream_sinr()[:, 0]).sum(axis=1)
+    np.testing.assert_allclose(rates, schedule.expected_rates.sum(axis=1), rtol=1e-6)
+    with pytest.raises(schedules.OutOfReachError, match="no user reaches"):
+        schedules.plan(channels.replace(noise_dbm=-50), "tdma", rate_model="802.11ax")
