@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from schedules.fairness import fairness_index
     from schedules.planning import plan
     from schedules.planning.loading import LoadedAlgorithm, load_algorithm
+    from schedules.planning.precoding import precode
+    from schedules.planning.refreshing import refresh
     from schedules.problem import (
         OBJECTIVES,
         Algorithm,
@@ -55,8 +57,10 @@ __all__ = [
     "load_algorithm",
     "no_progress",
     "plan",
+    "precode",
     "rate_model_source",
     "rate_table_for",
+    "refresh",
 ]
 
 # Loaded on first use, so that `testbed --help` and the nodes start without the numerical libraries.
@@ -79,6 +83,8 @@ _MODULES = {
     "load_algorithm": "planning.loading",
     "no_progress": "problem",
     "plan": "planning",
+    "precode": "planning.precoding",
+    "refresh": "planning.refreshing",
     "rate_model_source": "rate_table",
     "rate_table_for": "rate_table",
 }

@@ -23,22 +23,22 @@ def linear_precoder(
     has dimensions, so it keeps those that semi-orthogonal selection picks first.
     """
     subbands, users, rx, tx = unit_h.shape
-    rows, stream_user = eigenmodes(unit_h).reshape(subbands, -1, tx), np.repeat(np.arange(users), rx)
+    rows, stream_user = eigenmodes(unit_h)[0].reshape(subbands, -1, tx), np.repeat(np.arange(users), rx)
     powers = np.ones(users * rx) if weights is None else np.asarray(weights, float)[stream_user]
     kept = np.flatnonzero(rows.any(axis=(0, 2)) & (powers > 0))
     if method == "zf":
-        kept = kept[_semi_orthogonal(rows[:, kept], powers[kept])]
+        order = semi_orthogonal(rows, powers[None], min(len(kept), tx))[0]
+        kept = np.sort(order[order >= 0])
     precoders = beams(method, rows[None, :, kept], ap_of_antenna, powers[None, kept])[0]
     return precoders, stream_user[kept]
 
 
-def eigenmodes(unit_h: Complex) -> Complex:
-    """U^H H for each user: [subbands, users, rx, tx], strongest first. Rows beyond its rank are zero."""
-    _, gains, directions = np.linalg.svd(unit_h, full_matrices=False)
-    gains = np.where(gains**2 > _INDEPENDENT * gains[..., :1] ** 2, gains, 0)
-    modes = np.zeros(unit_h.shape, complex)
-    modes[:, :, : gains.shape[2]] = gains[..., None] * directions
-    return modes
+def eigenmodes(unit_h: Complex) -> tuple[Complex, Complex]:
+    """For each user U^H H [subbands, users, rx, tx] and U^H, strongest first, and zero beyond its rank."""
+    left, gains, _ = np.linalg.svd(unit_h, full_matrices=False)
+    combiners = np.zeros((*unit_h.shape[:3], unit_h.shape[2]), complex)
+    combiners[:, :, : gains.shape[2]] = adjoint(left) * (gains**2 > _INDEPENDENT * gains[..., :1] ** 2)[..., None]
+    return combiners @ unit_h, combiners
 
 
 def beams(method: str, rows: Complex, ap_of_antenna: Integers, powers: Real) -> Complex:
@@ -66,16 +66,36 @@ def beams(method: str, rows: Complex, ap_of_antenna: Integers, powers: Real) -> 
     return np.asarray(precoders / np.sqrt(np.where(peak > 0, peak, 1))[:, None, None, None])
 
 
-def _semi_orthogonal(rows: Complex, weights: Real) -> Integers:
-    """Streams of `rows` [subbands, streams, tx], each the best outside the span of those before it."""
-    rest, whole = rows.copy(), (abs(rows) ** 2).sum(axis=(0, 2))
-    chosen = []
-    for _ in range(min(rows.shape[1:])):
-        free = (abs(rest) ** 2).sum(axis=(0, 2))
-        merit = np.where(free > _INDEPENDENT * whole, weights * np.log1p(free / len(rows)), 0)
-        if not merit.any():
-            break
-        chosen.append(best := merit.argmax())
-        axis = rest[:, best, None] / (np.linalg.norm(rest[:, best], axis=1)[:, None, None] + 1e-300)
-        rest -= rest @ adjoint(axis) * axis
-    return np.sort(np.array(chosen, np.int64))
+def coordinated_beams(
+    method: str, rows: Complex, ap_of_antenna: Integers, powers: Real, serving_ap: Integers
+) -> Complex:
+    """`beams` without joint transmission: each stream leaves its `serving_ap` [sets, streams] alone."""
+    precoders = np.zeros(adjoint(rows).shape, complex)
+    for ap in np.unique(serving_ap):
+        antennas, alone = ap_of_antenna == ap, np.zeros(np.count_nonzero(ap_of_antenna == ap), np.int64)
+        own = beams(method, rows[..., antennas], alone, powers) * (serving_ap == ap)[:, None, None]
+        load = ap_powers(own, alone)[:, 0]
+        precoders[:, :, antennas] = own / np.sqrt(np.where(load > 0, load, 1))[:, None, None, None]
+    return precoders
+
+
+def semi_orthogonal(rows: Complex, weights: Real, count: int, first: Integers | None = None) -> Integers:
+    """[orders, count]: streams of `rows` [subbands, streams, tx], each the best outside the span of the last.
+
+    There is one order for each row of `weights` [orders, streams], and it starts from `first` if that is
+    given. Once no independent stream is left, it goes on with -1.
+    """
+    whole = (abs(rows) ** 2).sum(axis=2).mean(axis=0)
+    free, orders = np.tile(whole, (len(weights), 1)), np.full((len(weights), count), -1)
+    basis = np.zeros((len(weights), len(rows), count, rows.shape[2]), complex)
+    for place in range(count):
+        merit = np.where(free > _INDEPENDENT * whole, weights * np.log1p(abs(free)), 0).astype(np.float32)
+        best = merit.argmax(axis=1) if place or first is None else first
+        orders[:, place] = np.where(merit[np.arange(len(best)), best] > 0, best, -1)
+        axis, known = rows[:, best].swapaxes(0, 1)[:, :, None], basis[:, :, :place]
+        for _ in range(2):  # Once leaves a nearly dependent row far from orthogonal.
+            axis = axis - axis @ adjoint(known) @ known
+        basis[:, :, place] = axis[:, :, 0] / (np.linalg.norm(axis, axis=3) + 1e-300)
+        free -= (abs(rows @ basis[:, :, place].conj().transpose(1, 2, 0)) ** 2).mean(axis=0).T
+        free[np.arange(len(best)), best] = 0
+    return orders

@@ -76,6 +76,13 @@ def ap_powers(precoders: Complex, ap_of_antenna: Integers) -> Real:
     return np.asarray(antenna_mw @ belongs / precoders.shape[1])
 
 
+def within_limits(precoders: Complex, ap_of_antenna: Integers, ap_power_mw: Real) -> Complex:
+    """Each set scaled down, in double precision, if that is needed to keep its APs' limits."""
+    precoders = precoders.astype(complex)
+    load = (ap_powers(precoders, ap_of_antenna) / ap_power_mw).max(axis=1)
+    return np.asarray(precoders / np.sqrt(np.maximum(load, 1))[:, None, None, None])
+
+
 def memberships(h: Complex, stream_user: Integers) -> Iterator[tuple[Integers, Integers, Flags]]:
     """Batches of (set, user) pairs, small enough for memory, with flags [pairs, streams] on own streams."""
     subbands, user_count, rx, tx = h.shape

@@ -1,7 +1,7 @@
 """The schedulers' rates and speed, against their targets. Exits with 1 if one is missed.
 
-With TESTBED_REFERENCE_DATA set, the instances are those of that folder, and its checker scores them.
-Without it they are simulated, and the targets that need a best known rate are left out.
+The instances are drawn from seeds. With TESTBED_REFERENCE_DATA set, that folder's checker scores them, and they
+are compared with the rates of this project's first prototype too.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import logging
 import sys
 from pathlib import Path
 
-from benchmarks.schedulers import first_use, kernel, scaling, targets
+from benchmarks.schedulers import first_use, kernel, precoding, rate_tables, scaling, shapes, targets
 from benchmarks.schedulers.measuring import Verdicts
 from schedules.wmmse.threads import usable_cores
 
@@ -18,6 +18,10 @@ SECTIONS = {
     "time-limit": targets.time_limit,
     "large": targets.large,
     "restart": targets.restart,
+    "refresh": targets.refreshing,
+    "shapes": shapes.run,
+    "precode": precoding.run,
+    "rate-tables": rate_tables.run,
     "paper": targets.paper,
     "kernel": kernel.run,
     "growth": scaling.growth,

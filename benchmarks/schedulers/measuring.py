@@ -1,9 +1,11 @@
-"""Instances, timing, scoring and verdicts."""
+"""Timing, scoring and verdicts."""
 
 import json
 import os
 import runpy
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
@@ -11,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from benchmarks.schedulers.instances import PAPER, paper_deployment
 from schedules import Channels, Schedule, plan
 from testbed.simulation.channels import simulate_channels
 
@@ -22,8 +25,7 @@ class Instance:
     name: str
     channels: Channels
     slots: int
-    best_known: float = float("nan")
-    two_stage: float = float("nan")
+    prototype: float = float("nan")
 
     @property
     def is_k30_m3(self) -> bool:
@@ -59,19 +61,30 @@ class Verdicts:
 
 @cache
 def instances() -> list[Instance]:
+    """The reference data add a measured room, and the rates of this project's first prototype."""
+    channels = {name: paper_deployment(*drawn) for name, drawn in PAPER.items()}
     if REFERENCE is None:
-        sizes = [(30, 3, seed) for seed in range(6)] + [(10, 2, 0), (50, 6, 0), (200, 8, 0)]
-        return [
-            Instance(f"k{k}-m{m}-{seed}", simulate_channels(k, m, seed), max(100, 2 * k))
-            for k, m, seed in sizes
-        ]
+        return [Instance(name, one, max(100, 2 * one.users)) for name, one in channels.items()]
     folder = REFERENCE / "instances"
     return [
         Instance(
-            name, Channels.load(folder / f"{name}.npz"), **{key: row[key] for key in row.keys() - {"tdma"}}
+            name,
+            channels.get(name) or Channels.load(folder / f"{name}.npz"),
+            row["slots"],
+            row["best_known"],
         )
         for name, row in json.loads((folder / "targets.json").read_text()).items()
     ]
+
+
+def textbook_floor(channels: Channels) -> float:
+    """The fair rate of RZF: on random groups by the reference data's script, or else by our own `rzf`."""
+    if REFERENCE is None or channels.rx > channels.tx:  # The script fails on those.
+        return plan(channels, "rzf", slots=10_000).fair_rate
+    with tempfile.TemporaryDirectory() as folder:
+        channels.save(path := Path(folder, "channels.h5"))
+        script = [sys.executable, "-B", REFERENCE / "textbook_floor.py", path]
+        return float(subprocess.run(script, capture_output=True, check=True).stdout)
 
 
 def measure(

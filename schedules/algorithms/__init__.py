@@ -14,7 +14,12 @@ ALGORITHMS = {
     "tdma": "schedules.algorithms.tdma:schedule",
     "max-rate-min-fair": "schedules.algorithms.max_rate_min_fair:schedule",
     "slot-by-slot": "schedules.algorithms.slot_by_slot:schedule",
+    "zf": "schedules.algorithms.textbook:zf",
+    "rzf": "schedules.algorithms.textbook:rzf",
+    "mrt": "schedules.algorithms.textbook:mrt",
 }
+# What stands in for an algorithm when the problem has a rate table.
+ON_RATE_TABLES = {"column-generation": "schedules.algorithms.mcs_search:schedule"}
 
 
 def canonical_name(text: str) -> str:

@@ -11,7 +11,7 @@ from schedules.rounding import round_slots
 from schedules.support.arrays import Flags, Integers, Real
 
 _LARGEST_LOG_RATIO, _LARGEST_LOG_COST = 120.0, 240.0
-_EXCHANGE_PASSES = 4
+_EXCHANGE_PASSES = 2
 _SOFTNESS = (0.1, 0.03, 0.01, 0.01, 0.003)  # Of a user's goal: the shortfall that makes it e times as urgent.
 
 

@@ -17,6 +17,7 @@ from schedules.planning.formulation import (
     PerUser,
     canonical_objective,
     carry_over,
+    check_channels,
     formulate,
     joint_transmission_for,
 )
@@ -84,11 +85,10 @@ def plan(
         InputError: an argument is wrong, or the algorithm's answer is not a valid schedule.
     """
     loaded = load_algorithm(algorithm, options)
+    if (table := rate_table_for(rate_model, mcs_margin_db)) is not None:
+        loaded = loaded.on_rate_tables()
     started = time.monotonic()
-    if not isinstance(channels, Channels):
-        raise InputError(
-            f"channels is a {type(channels).__name__}. Give Channels, as from Channels.load(path)."
-        )
+    check_channels(channels)
     if not isinstance(previous, Schedule | None):
         raise InputError(
             f"previous is a {type(previous).__name__}. Give a Schedule, as from Schedule.load(path)."
@@ -104,7 +104,6 @@ def plan(
     robust = flag(robust, "robust")
     alone = _as_list(solo_users)
     per_user = {"fairness": fairness, "weights": weights, "demands": demands, "solo_users": alone}
-    table = rate_table_for(rate_model, mcs_margin_db)
     problem, users, solo_rates = formulate(
         channels, settings, fairness, weights, demands, alone, robust=robust, rate_table=table
     )

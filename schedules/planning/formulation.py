@@ -42,8 +42,8 @@ def formulate(
     everyone = _for_all_users(channels, settings, robust)
     if rate_table is not None:
         everyone = _on_table(everyone, rate_table)
-    caps = _per_user(demands, "demands", channels, default=np.inf)
-    factors = _per_user(weights, "weights", channels, default=1.0)
+    caps = per_user(demands, "demands", channels, default=np.inf)
+    factors = per_user(weights, "weights", channels, default=1.0)
     shares = _shares(fairness, everyone.solo_rates, channels) * factors
     users = np.flatnonzero((everyone.solo_rates > 0) & (shares > 0) & (caps > 0))
     if not len(users):
@@ -68,7 +68,7 @@ def formulate(
 
 def _for_all_users(channels: Channels, settings: Mapping[str, Any], robust: bool) -> Problem:
     """With equal shares. A user out of reach has a solo rate of 0."""
-    h = channels.whitened() * _reached(channels)[:, None, None]
+    h = channels.whitened() * reached_users(channels)[:, None, None]
     amplitude = np.sqrt(channels.ap_power_mw)[channels.ap_of_antenna]
     if settings["joint_transmission"]:
         solo_rates, precoders = solo_precoders(h * amplitude, channels.ap_of_antenna)
@@ -108,6 +108,13 @@ def _on_table(problem: Problem, table: RateTable) -> Problem:
         solo_precoders=precoders * downlink.amplitude,
         shannon_solo=(problem.solo_rates, problem.solo_precoders),
     )
+
+
+def check_channels(channels: object) -> None:
+    if not isinstance(channels, Channels):
+        raise InputError(
+            f"channels is a {type(channels).__name__}. Give Channels, as from Channels.load(path)."
+        )
 
 
 def canonical_objective(objective: object) -> Objective:
@@ -158,7 +165,7 @@ def carry_over(previous: Schedule, channels: Channels, problem: Problem) -> Allo
     return Allocation(sets, previous.slot_counts[kept], previous.details, prices) if sets else None
 
 
-def _reached(channels: Channels) -> Flags:
+def reached_users(channels: Channels) -> Flags:
     snr_db = channels.link_snr_db().max(axis=1)
     units = "H is an amplitude gain, and ap_power_dbm and noise_dbm are in dBm: check all three."
     if snr_db.max() > MAX_SNR_DB:
@@ -180,14 +187,14 @@ def _reached(channels: Channels) -> Flags:
 def _shares(fairness: str | PerUser, solo_rates: Real, channels: Channels) -> Real:
     """Section VII-B, before normalising."""
     if not isinstance(fairness, str):
-        return _per_user(fairness, "fairness", channels, default=None)
+        return per_user(fairness, "fairness", channels, default=None)
     rules = {"time": solo_rates, "rate": np.ones(channels.users)}
     if fairness.lower() not in rules:
         raise InputError(f"fairness is {fairness!r}. Give time, rate, or a share for each user.")
     return rules[fairness.lower()]
 
 
-def _per_user(values: PerUser | None, field: str, channels: Channels, default: float | None) -> Real:
+def per_user(values: PerUser | None, field: str, channels: Channels, default: float | None) -> Real:
     """One number for each user, from a sequence or a mapping. No default means that all are due."""
     if values is None and default is not None:
         return np.full(channels.users, default)

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from schedules.algorithms import ALGORITHMS, canonical_name
+from schedules.algorithms import ALGORITHMS, ON_RATE_TABLES, canonical_name
 from schedules.errors import InputError
 from schedules.planning.formulation import canonical_objective
 from schedules.planning.validation import validated
@@ -37,6 +37,10 @@ class LoadedAlgorithm:
             () if self.name in ALGORITHMS else ("joint_transmission", "solo_users", "objective", "rate_table")
         )
         return frozenset(getattr(self.function, "honours", unmarked))
+
+    def on_rate_tables(self) -> "LoadedAlgorithm":
+        """The form of this algorithm that plans for a rate table, if it has one of its own."""
+        return replace(self, function=_import(ON_RATE_TABLES[self.name])) if self.name in ON_RATE_TABLES else self
 
     def run(self, problem: Problem, options: Mapping[str, Any]) -> Allocation:
         """The function's answer, checked against the problem."""

@@ -22,7 +22,9 @@ from schedules.support.arrays import Complex, Integers, Real, adjoint
 _MARGIN_DB = 0.002  # Over each threshold, so that no rounding error costs a step.
 _LARGEST_POWER_STEP = 3.0  # In nepers.
 _LEAST_AP_PRICE = 1e-4  # Of the mean. A price of zero could never rise again.
-_FAINTEST_SUBBAND = 1e-3  # Of the stream's threshold.
+_REPRICING_EXPONENT = 0.5  # Under 1, or the prices would swing.
+_FAINTEST_SUBBAND = 1e-3  # Of the stream's mean SINR.
+_MOST_SCALINGS = 12
 _TINY = 1e-100
 
 
@@ -52,6 +54,10 @@ class OperatingPoint:
         """[sets, APs], power over limit."""
         return np.asarray(self.ap_load.sum(axis=(1, 3)))
 
+    def loads_after(self, factors: Real) -> Real:
+        """`loads` with each stream's power on each subband multiplied by `factors`."""
+        return np.asarray((self.ap_load @ factors[..., None]).sum(axis=1)[..., 0])
+
     @property
     def uplink_power(self) -> Real:
         return np.asarray(self.cost * self.sinr / self.signal * self.signal.shape[1])
@@ -68,7 +74,7 @@ class Downlink:
     def __init__(self, problem: Problem, table: RateTable) -> None:
         rows = table.useful_rows
         self.ladder = RateTable(table.snr_db[rows] + _MARGIN_DB / 2, table.rates[rows])
-        self.amplitude = problem.amplitude[:, None]
+        self.amplitude, self.ap_power_mw = problem.amplitude[:, None], problem.ap_power_mw
         self.h, self.ap_of_antenna, self.aps = problem.unit_h, problem.ap_of_antenna, problem.aps
         self._belongs = (self.ap_of_antenna == np.arange(self.aps)[:, None]).astype(float)
         errors = problem.uncertainty
@@ -144,17 +150,31 @@ class Downlink:
 
         `reshaping` moves SINR towards the subbands where information is cheap, as water-filling does.
         """
+        sinr = now.sinr + _FAINTEST_SUBBAND * now.sinr.mean(axis=1, keepdims=True)
+        sinr = self.scaled_to_steps(sinr + _TINY, step)
+        if not reshaping or sinr.shape[1] == 1:
+            return sinr
+        slope = _information_slope(sinr, self.ladder.saturation[step][:, None])
+        worth = np.log(slope / (now.cost + _TINY) + _TINY)
+        worth -= np.median(worth, axis=1, keepdims=True)
+        return self.scaled_to_steps(sinr * np.exp(reshaping * worth.clip(-2, 2)), step)
+
+    def scaled_to_steps(self, sinr: Real, step: Integers) -> Real:
+        """Each stream's SINRs times the factor that makes their effective value the threshold of its step."""
         threshold = self.ladder.thresholds[step][:, None] * 10 ** (_MARGIN_DB / 20)
-        if now.sinr.shape[1] == 1:
+        if sinr.shape[1] == 1:
             return np.asarray(threshold)
         saturation = self.ladder.saturation[step][:, None]
-        sinr = now.sinr * threshold / (now.sinr.mean(axis=1, keepdims=True) + _TINY)
-        sinr = _scaled_to(np.maximum(sinr, _FAINTEST_SUBBAND * threshold), threshold, saturation)
-        if not reshaping:
-            return sinr
-        worth = np.log(_information_slope(sinr, saturation) / (now.cost + _TINY) + _TINY)
-        worth -= np.median(worth, axis=1, keepdims=True)
-        return _scaled_to(sinr * np.exp(reshaping * worth.clip(-2, 2)), threshold, saturation)
+        needed = information(threshold, saturation)
+        sinr = sinr * threshold / (sinr.mean(axis=1, keepdims=True) + _TINY)
+        for _ in range(_MOST_SCALINGS):
+            missing = needed - information(sinr, saturation).mean(axis=1, keepdims=True)
+            slope = _information_slope(sinr, saturation).mean(axis=1, keepdims=True)
+            change = np.clip(missing / (slope + _TINY), -1.5, 1.5) * (step >= 0)[:, None]
+            sinr = sinr * np.exp(change)
+            if abs(change).max(initial=0) < 1e-3:  # Newton's next step would be its square.
+                break
+        return sinr
 
     def power_step(
         self, now: OperatingPoint, step: Integers, targets: Real, most_margin: float
@@ -174,15 +194,15 @@ class Downlink:
         margin = np.minimum(room.min(axis=1), most_margin)
         change = slopes[..., 0] + margin[:, None, None] * slopes[..., 1]
         factors = np.exp(change.clip(-4 * _LARGEST_POWER_STEP, _LARGEST_POWER_STEP)) * live
-        peak = (now.ap_load @ factors[..., None]).sum(axis=1).max(axis=(1, 2))
+        peak = now.loads_after(factors).max(axis=1)
         factors /= np.maximum(peak, 1)[:, None, None]
         return factors, now.signal * factors / (1 + (now.coupling @ factors[..., None])[..., 0])
 
     def repriced(self, now: OperatingPoint, factors: Real) -> Real:
         """The APs' prices, raised where the load is above the priced mean."""
-        loads = (now.ap_load @ factors[..., None]).sum(axis=1)[..., 0] + _TINY
+        loads = now.loads_after(factors) + _TINY
         mean = (now.sets.ap_price * loads).sum(axis=1, keepdims=True)
-        prices = now.sets.ap_price * np.clip(loads / mean, 1e-2, 1e2) ** P["mu"]
+        prices = now.sets.ap_price * np.clip(loads / mean, 1e-2, 1e2) ** _REPRICING_EXPONENT
         prices = np.maximum(prices / prices.sum(axis=1, keepdims=True), _LEAST_AP_PRICE / self.aps)
         return np.asarray(prices)
 
@@ -220,9 +240,6 @@ class Downlink:
         return np.asarray(beams * (np.sqrt(signal) / (gain + _TINY) * (user >= 0)[:, None])[:, :, None])
 
 
-P = {"mu": 0.5}
-
-
 def power(amplitudes: Complex) -> Real:
     return np.asarray(amplitudes.real**2 + amplitudes.imag**2)
 
@@ -238,13 +255,3 @@ def _information_slope(sinr: Real, saturation: Real) -> Real:
     """Of `information`, against the logarithm of the SINR."""
     squeeze = 1 + (sinr / saturation) ** 2
     return np.asarray(sinr / (squeeze * (np.sqrt(squeeze) + sinr)))
-
-
-def _scaled_to(sinr: Real, threshold: Real, saturation: Real) -> Real:
-    """Each stream's SINRs times the factor that makes their effective value the threshold."""
-    needed = information(threshold, saturation)
-    for _ in range(3):
-        missing = needed - information(sinr, saturation).mean(axis=1, keepdims=True)
-        slope = _information_slope(sinr, saturation).mean(axis=1, keepdims=True)
-        sinr = sinr * np.exp(np.clip(missing / (slope + _TINY), -1.5, 1.5))
-    return sinr

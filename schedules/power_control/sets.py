@@ -44,26 +44,31 @@ class McsSets:
     def packed(self, spare: int = 0) -> "McsSets":
         """With each set's streams first, and `spare` empty places after those of the largest."""
         width = max(int(self.sizes.max(initial=0)) + spare, 1)
-        wide = self.widened(max(width, self.user.shape[1]))
+        wide = self if width <= self.user.shape[1] else concatenated([self], width)
         order = np.argsort(wide.user < 0, axis=1, kind="stable")[:, :width]
         rows = np.arange(len(self))[:, None]
         precoders = np.ascontiguousarray(np.moveaxis(wide.precoders[rows, :, :, order], 1, 3))
         return McsSets(wide.user[rows, order], wide.step[rows, order], precoders, self.ap_price)
 
-    def widened(self, width: int) -> "McsSets":
-        if not (more := width - self.user.shape[1]):
-            return self
-        none = np.full((len(self), more), -1)
-        silence = np.zeros((*self.precoders.shape[:3], more), complex)
-        precoders = np.concatenate([self.precoders, silence], axis=3)
-        return McsSets(np.hstack([self.user, none]), np.hstack([self.step, none]), precoders, self.ap_price)
+    def singles(self) -> list["McsSets"]:
+        """Each set by itself, without padding."""
+        sets = self.packed()
+        return [
+            McsSets(
+                sets.user[n, None, :size],
+                sets.step[n, None, :size],
+                sets.precoders[n, None, :, :, :size].copy(),
+                sets.ap_price[n, None],
+            )
+            for n, size in enumerate(sets.sizes.tolist())
+        ]
 
 
-def concatenated(parts: Sequence[McsSets]) -> McsSets:
-    parts = [part.widened(max(part.user.shape[1] for part in parts)) for part in parts]
-    return McsSets(
-        np.concatenate([part.user for part in parts]),
-        np.concatenate([part.step for part in parts]),
-        np.concatenate([part.precoders for part in parts]),
-        np.concatenate([part.ap_price for part in parts]),
-    )
+def concatenated(parts: Sequence[McsSets], least_width: int = 1) -> McsSets:
+    count, width = sum(map(len, parts)), max(least_width, *(part.user.shape[1] for part in parts))
+    user, step = np.full((2, count, width), -1)
+    precoders, first = np.zeros((count, *parts[0].precoders.shape[1:3], width), complex), 0
+    for part in parts:
+        rows, places = slice(first, first := first + len(part)), slice(part.user.shape[1])
+        user[rows, places], step[rows, places], precoders[rows, :, :, places] = part.user, part.step, part.precoders
+    return McsSets(user, step, precoders, np.concatenate([part.ap_price for part in parts]))

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from schedules.power_control.downlink import Downlink, OperatingPoint, P
+from schedules.power_control.downlink import Downlink, OperatingPoint
 from schedules.power_control.sets import McsSets, concatenated
 from schedules.stream_sinr import batches, stream_channels
 from schedules.support.arrays import Integers, Real
 
-P.update(curv=1.0, last=1.0, hope=1.0, resh=0.5, fills=2)
+_RESHAPING = 0.5  # How far an iteration moves a stream's SINRs towards their best spread over subbands.
+_FILLING_STEPS = 2
 _MOST_MARGIN = 2.5  # In nepers. A set at full power shows best what is left to gain.
 _TINY = 1e-100
 
@@ -38,8 +39,8 @@ def _tuned(downlink: Downlink, sets: McsSets, values: Real, iterations: int, val
     record = _worth(values, sets.step) if valid else np.full(len(sets), -np.inf)
     for left in reversed(range(iterations)):
         now = downlink.operate(sets, channels)
-        step = choose_steps(downlink, now, values, hope=P["hope"] * max(left - 1, 0) / iterations)
-        targets = downlink.targets(now, step, P["resh"] * (left > 0))
+        step = choose_steps(downlink, now, values, evening=max(left - 1, 0) / iterations)
+        targets = downlink.targets(now, step, _RESHAPING * (left > 0))
         factors, sinr = downlink.power_step(now, step, targets, _MOST_MARGIN)
         reached = downlink.ladder.mcs(sinr, axis=1)
         worth = _worth(values, reached)
@@ -69,22 +70,21 @@ def with_new_beams(
     return McsSets(user, step, precoders, ap_price)
 
 
-def choose_steps(downlink: Downlink, now: OperatingPoint, values: Real, hope: float) -> Integers:
+def choose_steps(downlink: Downlink, now: OperatingPoint, values: Real, evening: float) -> Integers:
     """The steps that are worth most within the power, by the greedy rule for a multiple-choice knapsack.
 
-    With a `hope` of 1 the APs' loads are expected to even out, and with 0 the most loaded one counts.
+    With an `evening` of 1 the APs' loads are expected to even out, and with 0 the most loaded one counts.
     """
     ladder, (sets, streams) = downlink.ladder, now.sets.user.shape
-    curvature = P["curv"] if hope else P["last"]
     effective = ladder.effective_sinr(now.sinr, now.sets.step, axis=1) + _TINY
     loads = now.loads + _TINY
     priced = (now.sets.ap_price * loads).sum(axis=1)
     cost = now.cost.sum(axis=1) / priced[:, None]
-    spare = (loads.max(axis=1) ** (1 - hope) * priced**hope) ** -curvature - 1
+    spare = 1 / (loads.max(axis=1) ** (1 - evening) * priced**evening) - 1
     budget = spare + cost.sum(axis=1) - 1e-3
-    rises = np.diff(ladder.thresholds**curvature, prepend=0)
+    rises = np.diff(ladder.thresholds, prepend=0)
     live = (now.sets.user >= 0) & (effective > 1e-30)
-    costs = np.where(live, cost / effective**curvature + _TINY, 1e100)[..., None] * rises
+    costs = np.where(live, cost / effective + _TINY, 1e100)[..., None] * rises
     gains = np.diff(values, axis=2)
     # A step can be taken only after those under it, so none may look better than they do.
     merit = np.minimum.accumulate(gains / costs, axis=2).reshape(sets, -1)
@@ -94,7 +94,7 @@ def choose_steps(downlink: Downlink, now: OperatingPoint, values: Real, hope: fl
     taken[every, order] = spent <= budget[:, None]
     taken = (taken & (merit > 0)).reshape(costs.shape)
     count, left = taken.sum(axis=2), budget - (costs * taken).sum(axis=(1, 2))
-    for _ in range(P["fills"]):
+    for _ in range(_FILLING_STEPS):
         above = every, np.arange(streams), np.minimum(count, len(ladder) - 1)
         offers = gains[above] * ((costs[above] <= left[:, None]) & (count < len(ladder)))
         fitting = np.flatnonzero(offers.max(axis=1) > 0)

@@ -16,6 +16,14 @@ def adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def regularised(a: Complex, b: Complex) -> Complex:
+    """(I + a b^H)^-1 a, which is also a (I + b^H a)^-1: by the smaller of the two inverses."""
+    rows, columns = a.shape[-2:]
+    if rows <= columns:
+        return np.linalg.solve(np.eye(rows) + a @ adjoint(b), a)
+    return adjoint(np.linalg.solve(np.eye(columns) + adjoint(a) @ b, adjoint(a)))
+
+
 class ChannelAxes:
     """Names for the lengths of the axes of `h`."""
 

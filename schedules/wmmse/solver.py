@@ -29,7 +29,7 @@ from schedules.wmmse.sets import Sets, blank_sets
 from schedules.wmmse.threads import one_blas_thread
 
 # Work is counted in complex products of one lane. Less than this is done before another thread wakes.
-_WORK_FOR_A_THREAD = 1e6
+_WORK_FOR_A_THREAD = 3e5
 _USUAL_WORK_A_SECOND = 6e9
 # What NumPy's calls cost in a step, what a product costs there, and what its inverse does for each size^3.
 _NUMPY_CALLS, _NUMPY_PRODUCT, _NUMPY_INVERSE = 1.2e6, 1.5, 5.0
@@ -251,6 +251,11 @@ class Solver:
 
     def _beams(self, count: int, streams: int) -> Complex:
         return np.zeros((count, streams, self.subbands, self.tx), np.complex64)
+
+
+def unit_errors(whitened: Uncertainty, ap_power_mw: Real) -> Uncertainty:
+    """The same errors for a channel that is scaled to power limits of 1."""
+    return Uncertainty(whitened.estimation_error * ap_power_mw, whitened.phase_jitter_rad, whitened.evm)
 
 
 def _steps(steps: int, feasible: bool) -> list[int]:

@@ -10,6 +10,7 @@ from schedules.kernels.lanes import WIDTH
 from schedules.support.arrays import Complex, Real
 from schedules.wmmse import converge
 from schedules.wmmse.sets import Sets, joined
+from schedules.wmmse.solver import Solver
 
 _ROOMY = 0.5  # Streams for each antenna, up to which the choice of streams hardly matters.
 _STEPS, _MOST_STEPS, _TOLERANCE = 8, 400, 5e-6
@@ -30,12 +31,17 @@ def best_set(pricing: Pricing, weights: Real, rounds: Iterable[int], variants: i
     sets = solver.on_eigenmodes(users[user], mode, weights)
     if len(strongest) > _ROOMY * solver.tx and solver.streams > 1:
         sets = solver.tune(sets, weights, 2 * _STEPS)
-        seeds = np.resize(users[user[0, mode[0] == 0]], variants)
+        seeds = np.resize(users[user[0, mode[0] == 0]], max(variants, WIDTH - 1))
         sets = joined([_strongest_streams(sets, weights, solver.streams), pricing.build(seeds, weights)])
         for _ in rounds:
             sets = solver.tune(_leaders(sets, weights, WIDTH), weights, _STEPS)
             sets = joined([sets, pricing.mutate(_leaders(sets, weights, _SURVIVORS), weights, variants)])
         sets = _leaders(sets, weights, WIDTH)
+    return converged(solver, sets, weights)
+
+
+def converged(solver: Solver, sets: Sets, weights: Real) -> tuple[Sets, Complex]:
+    """The best of `sets` once WMMSE has converged, and its precoders."""
     return converge(solver, sets, weights, _MOST_STEPS, _TOLERANCE)[:2]
 
 

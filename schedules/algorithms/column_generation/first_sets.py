@@ -28,11 +28,8 @@ class FirstSets:
 
 def first_sets(search: Search) -> FirstSets:
     problem, pricing, solver, budget = search.problem, search.pricing, search.solver, search.budget
-    prices = bounded(
-        problem, problem.weights / (1 if problem.objective == "sum-rate" else problem.solo_rates)
-    )
-    if problem.objective == "fair":
-        prices = bounded(problem, 1 / problem.solo_rates)
+    worth = 1 if problem.objective == "fair" else problem.weights
+    prices = bounded(problem, worth / (1 if problem.objective == "sum-rate" else problem.solo_rates))
     full_work = solver.batch_work(np.array([solver.streams]))
     most = min(int(usual_work(solver) / (_STEPS_A_GROUP * full_work)), _MOST_GROUPS, problem.slots)
     in_time = budget.left_s() > solver.seconds(_STEPS_A_GREEDY_SET * full_work)

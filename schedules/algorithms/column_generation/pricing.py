@@ -9,7 +9,7 @@ from schedules.support.arrays import Flags, Integers, Real
 from schedules.wmmse.sets import Sets
 from schedules.wmmse.solver import Solver
 
-_STEPS = 6  # Of WMMSE, after the last addition.
+_STEPS = 4  # Of WMMSE, after the last addition.
 _FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_LISTS = 16, 64, 16
 # A variant takes in up to so many streams, or this part of its size.
 _MOST_ADDITIONS, _PART_REPLACED = 3, 0.15

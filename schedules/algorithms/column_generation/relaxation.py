@@ -14,7 +14,7 @@ from schedules.wmmse.sets import Sets, joined
 # The master slows faster than the kernel as users are added. Up to the first number of them it gets its full
 # part of the rounds and of the time, and past the second it is left out.
 _FEW_USERS, _MOST_USERS = 60, 300
-_FULL_PART = 0.55
+_FULL_PART = 0.75
 _RETUNING_STEPS = 6
 _IDLE_SETS_A_USER = 2
 _NEAR_MISS = 0.015  # A set that falls short of helping by this much may help at the next prices.

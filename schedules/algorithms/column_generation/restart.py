@@ -11,6 +11,7 @@ from schedules.master.shares import share_band
 from schedules.problem import Allocation, Problem, stack_sets
 from schedules.rounding import round_slots
 from schedules.support.arrays import Complex, Integers, Real
+from schedules.wmmse.sets import Sets
 
 GAIN = "gain_over_tdma"  # The key in a schedule's details.
 _RETUNING_STEPS = 6
@@ -19,12 +20,17 @@ _RETUNING_STEPS = 6
 def resume(search: Search, previous: Allocation) -> SlotPlan:
     """The previous sets, re-tuned, in their previous proportions."""
     problem, solver = search.problem, search.solver
-    prices = bounded(problem, _known_prices(previous.user_prices, problem.solo_rates))
+    prices = known_prices(problem, previous)
     precoders, stream_user = stack_sets(previous.sets)
     stream_user, precoders = _allowed_streams(search, stream_user, precoders / problem.amplitude[:, None])
     sets = solver.tune(solver.measure(stream_user, precoders, prices), prices, _RETUNING_STEPS)
     counts = round_slots(np.asarray(previous.slot_counts, float), problem.slots)
-    plan = SlotPlan(sets[counts > 0], counts[counts > 0], prices, problem.target_share)
+    return resumed_plan(problem, sets[counts > 0], counts[counts > 0], prices)
+
+
+def resumed_plan(problem: Problem, sets: Sets, counts: Integers, prices: Real) -> SlotPlan:
+    """With the shares that are nearest to those that the sets give."""
+    plan = SlotPlan(sets, counts, prices, problem.target_share)
     if problem.objective == "proportional":
         return replace(plan, shares=shares_due(problem, plan))
     sum_rate = float(plan.rates.sum()) or 1.0
@@ -54,11 +60,13 @@ def change_since(problem: Problem, resumed: SlotPlan) -> float:
     return float(abs(1 - gain / before) + imbalance)
 
 
-def _known_prices(prices: Real | None, solo_rates: Real) -> Real:
+def known_prices(problem: Problem, previous: Allocation) -> Real:
     """A newcomer pays what the others typically do for a slot of their own."""
+    prices, solo_rates = previous.user_prices, problem.solo_rates
     slot_price = np.full(len(solo_rates), np.nan) if prices is None else prices * solo_rates
     known = np.isfinite(slot_price) & (slot_price > 0)
-    return np.where(known, slot_price, np.median(slot_price[known]) if known.any() else 1.0) / solo_rates
+    typical = np.median(slot_price[known]) if known.any() else 1.0
+    return bounded(problem, np.where(known, slot_price, typical) / solo_rates)
 
 
 def _allowed_streams(search: Search, stream_user: Integers, precoders: Complex) -> tuple[Integers, Complex]:

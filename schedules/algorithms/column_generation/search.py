@@ -11,9 +11,8 @@ from schedules.algorithms.column_generation.pricing import Pricing
 from schedules.master import slots
 from schedules.problem import Problem
 from schedules.support.arrays import Complex, Integers, Real
-from schedules.uncertainty import Uncertainty
 from schedules.wmmse.sets import Sets
-from schedules.wmmse.solver import Solver
+from schedules.wmmse.solver import Solver, unit_errors
 
 # Trimming and checking a schedule take a fixed time, and that of so many WMMSE steps for each user.
 _FINISHING_S, _FINISHING_STEPS = 0.012, 55
@@ -39,17 +38,12 @@ class Search:
 
 def solver_for(problem: Problem, threads: int, subbands: Integers | slice = slice(None)) -> Solver:
     """The solver of the problem's channels on those `subbands`."""
-    errors = problem.uncertainty and Uncertainty(
-        problem.uncertainty.estimation_error * problem.ap_power_mw,
-        problem.uncertainty.phase_jitter_rad,
-        problem.uncertainty.evm,
-    )
     serving_ap = None if problem.joint_transmission else problem.strongest_ap
     return Solver(
         problem.unit_h[subbands],
         problem.ap_of_antenna,
         serving_ap=serving_ap,
-        uncertainty=errors,
+        uncertainty=problem.uncertainty and unit_errors(problem.uncertainty, problem.ap_power_mw),
         threads=threads,
     )
 

@@ -11,7 +11,8 @@ from schedules.algorithms.column_generation.refinement import refine, settle
 from schedules.algorithms.column_generation.relaxation import generate_columns, rounded
 from schedules.algorithms.column_generation.search import Search
 from schedules.algorithms.column_generation.trimming import exact_allocation
-from schedules.problem import Allocation, CommunicationSet
+from schedules.problem import Allocation, CommunicationSet, Problem
+from schedules.support.arrays import Real
 from schedules.wmmse.sets import joined
 
 _PART_FOR_THE_MASTER = 0.6
@@ -50,9 +51,13 @@ def _within_demands(search: Search, rounds: int | None) -> Allocation:
     else:
         rates, prices = np.minimum(problem.solo_rates / problem.users, problem.demands), first.prices
         airtime = np.append(rates / problem.solo_rates, np.zeros(len(pool) - problem.users))
-    rates = rates * (rates > _LEAST_SHARE * np.minimum(problem.demands, rates.max()))
-    shares = rates / rates.sum()
-    search = replace(search, problem=replace(problem, objective="fair", target_share=shares, epsilon=None))
-    plan = rounded(search, pool, airtime, prices, shares)
+    search = replace(search, problem=in_shares_of(problem, rates))
+    plan = rounded(search, pool, airtime, prices, search.problem.target_share)
     plan = refine(search, plan, first.effort, rounds - search.budget.search_rounds, fill_time=fill_time)
     return replace(exact_allocation(search, settle(search, plan)), target_share=None)
+
+
+def in_shares_of(problem: Problem, rates: Real) -> Problem:
+    """The fair problem whose shares are those of `rates`."""
+    rates = rates * (rates > _LEAST_SHARE * np.minimum(problem.demands, rates.max()))
+    return replace(problem, objective="fair", target_share=rates / rates.sum(), epsilon=None)

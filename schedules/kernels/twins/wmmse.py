@@ -11,7 +11,7 @@ import numpy as np
 from schedules.kernels.wmmse.layout import UnitChannels
 from schedules.kernels.wmmse.receive import MOMENTUM, SILENT_SINR
 from schedules.kernels.wmmse.transmit import LEAST_MSE, LEAST_PRICE, LEVERAGE_GAIN, LOADING, TINY
-from schedules.support.arrays import Complex, Integers, Real, adjoint
+from schedules.support.arrays import Complex, Integers, Real, adjoint, regularised
 
 
 class OneSet:
@@ -77,11 +77,11 @@ class OneSet:
         for antennas in self._blocks:
             leak = channels.incoherence[ap_of[antennas[:, :1, None]]] if channels.joint else 1.0
             by_ap = (np.moveaxis(rows[..., antennas], 2, 1) for rows in (divided, effective))
-            divided[..., antennas] = np.moveaxis(_regularised(next(by_ap), leak * next(by_ap)), 1, 2)
+            divided[..., antennas] = np.moveaxis(regularised(next(by_ap), leak * next(by_ap)), 1, 2)
         if not channels.joint:  # D holds all of G^H G that counts, so G D^-1 is the beams already.
             beams = divided * channels.serves[self._stream_user][:, ap_of]
         elif effective.shape[1] > effective.shape[2]:
-            beams = _regularised(divided.astype(complex), effective)
+            beams = regularised(divided.astype(complex), effective)
         else:
             divided = divided.astype(np.complex64, copy=False)
             gram = divided @ adjoint(effective)
@@ -138,14 +138,6 @@ class OneSet:
             jitter = np.moveaxis(from_ap, 1, 3).reshape(*h.shape[:3], -1).astype(complex)
             noise += jitter @ adjoint(jitter)
         return np.where(others, self._arriving(beams * channels.coherence[ap_of]), arriving), noise
-
-
-def _regularised(a: Complex, b: Complex) -> Complex:
-    """(I + a b^H)^-1 a, which is also a (I + b^H a)^-1: by the smaller of the two inverses."""
-    rows, columns = a.shape[-2:]
-    if rows <= columns:
-        return np.linalg.solve(np.eye(rows) + a @ adjoint(b), a)
-    return adjoint(np.linalg.solve(np.eye(columns) + adjoint(a) @ b, adjoint(a)))
 
 
 def _squared(values: Complex) -> Real:

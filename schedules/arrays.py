@@ -1,3 +1,0 @@
-"""Moved to `schedules.support.arrays`."""
-
-from schedules.support.arrays import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to `schedules.support.atomic`."""
-
-from schedules.support.atomic import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to `schedules.support.checks`."""
-
-from schedules.support.checks import *  # noqa: F403

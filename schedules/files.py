@@ -1,3 +1,0 @@
-"""Moved to `schedules.support.files`."""
-
-from schedules.support.files import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to `schedules.support.limits`."""
-
-from schedules.support.limits import *  # noqa: F403
