@@ -8,8 +8,8 @@ from schedules.wmmse.solver import Solver
 # In the units of `Solver.step_work`. It grows with the users and the subbands beyond these numbers.
 _WORK, _USERS, _SUBBANDS = 3e9, 64, 16
 _GROWTH = 1.3
-_FEWEST_ROUNDS, _MOST_ROUNDS = 8, 26
-_FEWEST_VARIANTS, _VARIANTS_A_USER = 64, 2
+_FEWEST_ROUNDS, _MOST_ROUNDS = 14, 16
+_FEWEST_VARIANTS, _VARIANTS_A_USER = 128, 2
 _STEPS_A_VARIANT = 16  # With its part of all else that a round does.
 
 

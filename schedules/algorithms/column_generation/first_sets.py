@@ -10,7 +10,7 @@ from schedules.kernels.lanes import WIDTH
 from schedules.support.arrays import Real
 from schedules.wmmse.sets import Sets, joined, user_totals
 
-_FEWEST_BATCHES, _SETS_IN_A_BATCH = 6, 32
+_FEWEST_BATCHES, _SETS_IN_A_BATCH = 3, 32
 _PART_OF_THE_WORK = 0.25
 _STEPS_A_GROUP, _STEPS_A_GREEDY_SET = 80, 16  # Those of a group include the ones that balance it later.
 _MOST_GROUPS = 16  # Unless it takes more to hold all users.

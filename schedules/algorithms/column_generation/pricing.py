@@ -10,9 +10,9 @@ from schedules.wmmse.sets import Sets
 from schedules.wmmse.solver import Solver
 
 _STEPS = 4  # Of WMMSE, after the last addition.
-_FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_LISTS = 16, 64, 16
+_FEWEST_CANDIDATES, _MOST_CANDIDATES, _CANDIDATE_LISTS = 32, 64, 16
 # A variant takes in up to so many streams, or this part of its size.
-_MOST_ADDITIONS, _PART_REPLACED = 3, 0.15
+_MOST_ADDITIONS, _PART_REPLACED = 3, 0.08
 _LOADS = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)  # Streams for each antenna.
 _LOAD_STEPS = 3
 _LARGEST_ADDITION = 0.25  # Of the streams that a set can hold.
