@@ -13,6 +13,7 @@ from drivers.radio import Radio, RadioSpec
 DRIVERS = {
     "sim": "drivers.sim.driver:SimRadio",
     **dict.fromkeys(BOARDS, "drivers.boards.radio:BoardRadio"),
+    "soapy": "drivers.soapy.radio:SoapyRadio",
 }
 DRIVER_NAMES = tuple(DRIVERS)
 

@@ -32,7 +32,8 @@ _SHORTEN_AFTER_S = 10.0
 _MOST_HOLD_OFF_S = 0.5
 """After a stall it stays silent as long again, up to this, so that a node that was frozen can stop it."""
 _WRITE_TIMEOUT_S = 0.1
-_STOP_PATIENCE_S = 1.0
+_ENDING_ATTEMPTS = 10
+_STOP_PATIENCE_S = 3.0
 _MOST_EVENTS = 1000
 
 
@@ -61,7 +62,6 @@ class Repeater:
         self._head = 0
         """The time at which the samples that were written run out."""
         self._is_in_burst = False
-        self._resume_at = 0
         self._queue_s, self._queue_changed_at_s = _LEAST_QUEUE_S, 0.0
         self._thread = threading.Thread(target=self._run, name=f"repeater of {name}", daemon=True)
         self._thread.start()
@@ -95,7 +95,7 @@ class Repeater:
         with self._changed:
             self._wanted, self._is_closing = None, True
             self._changed.notify_all()
-        self._thread.join(3 * _STOP_PATIENCE_S)
+        self._thread.join(_STOP_PATIENCE_S)
         return not self._thread.is_alive()
 
     def _wait_until_on_air(self) -> None:
@@ -140,8 +140,7 @@ class Repeater:
 
     def _wait_for_frame(self) -> bool:
         with self._changed:
-            self._is_idle = True
-            self._head = self._resume_at = 0  # The radio's time may be set before the next frame.
+            self._is_idle, self._head = True, 0  # The radio's time may be set before the next frame.
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._wanted is not None or self._is_closing)
             self._is_idle = self._is_closing
@@ -151,43 +150,53 @@ class Repeater:
         """Write without a gap, until a fault, a stop, or a frame of another length."""
         timebase, length = self._timebase, frame.length
         self._take_fault()  # Those of the last burst.
-        start = max(timebase.now() + timebase.samples_in(self._queue_s / 2), self._head, self._resume_at)
+        head = self._earliest_start()
         if self._stamps_writes:
-            start += -start % length
-        head, whole_at = start, start + length
+            head += -head % length
+        start, whole_at = head, head + length
         while (wanted := self._wanted) is not None and wanted.length == length:
             to_next_frame = (start - head) % length
             if wanted is not frame and not to_next_frame:
                 frame, whole_at = wanted, head + length
             check, now = self._checks_asked, timebase.now()
-            behind = max(now - head, 0)
-            fault = self._take_fault()
-            if behind:  # Not every module reports it.
-                fault = Code.UNDERFLOW if self._is_in_burst else Code.TIME_ERROR
-            if not fault:
-                if now >= whole_at:
-                    self._confirm(frame, check)
-                queue = timebase.samples_in(self._queue_s)
-                room = now + queue - head
-                if room < 0:  # An X310 would take seconds of samples, and send them after a stop.
-                    self._pause(min(-room, whole_at - now) if now < whole_at else -room, wanted, check)
+            fault, queue = self._take_fault(), timebase.samples_in(self._queue_s)
+            self._adapt_queue(is_too_short=now > head or fault == Code.TIME_ERROR)
+            if now > head and self._is_in_burst:
+                self._note(fault or Code.UNDERFLOW)  # Not every module reports it.
+                self._hold_off(now - head)
+                if not fault and not self._stamps_writes:  # There is no grid to return to.
+                    delay = self._earliest_start() - head
+                    start, head, whole_at = start + delay, head + delay, whole_at + delay
                     continue
-                count = max(min(room, queue // 2), timebase.samples_in(_WRITE_S))
-                count = count if wanted is frame else min(count, to_next_frame)
-                head, fault = self._write(frame, start, head, head + count)
-            self._adapt_queue(is_too_short=bool(behind) or fault == Code.TIME_ERROR)
+                return
             if fault:
-                # What is queued may go out later than its stamps say, so the next burst keeps clear of it.
-                hold_off = min(behind, timebase.samples_in(_MOST_HOLD_OFF_S))
-                self._resume_at = max(now + hold_off, self._head) + timebase.samples_in(_WRITE_S)
+                return self._note(fault)
+            if now > head:
+                return  # Too late to start, and nothing has gone out.
+            if now >= whole_at:
+                self._confirm(frame, check)
+            if (spare := head - now - queue) > 0:  # An X310 would queue seconds, and send them after a stop.
+                self._pause(min(spare, whole_at - now) if now < whole_at else spare, wanted, check)
+                continue
+            count = max(min(-spare, queue // 2), timebase.samples_in(_WRITE_S))
+            head, fault = self._write(
+                frame, start, head, count if wanted is frame else min(count, to_next_frame)
+            )
+            if fault:
+                self._adapt_queue(is_too_short=fault == Code.TIME_ERROR)
                 return self._note(fault)
 
-    def _write(self, frame: _Frame, start: int, head: int, end: int) -> tuple[int, int]:
-        """Write until `end` or a timeout. Returns the time of the next sample, and the fault or 0.
+    def _earliest_start(self) -> int:
+        """After an underflow, what is queued may go out later than its stamps say, so this keeps clear."""
+        samples_in = self._timebase.samples_in
+        return max(self._timebase.now() + samples_in(self._queue_s / 2), self._head + samples_in(_WRITE_S))
+
+    def _write(self, frame: _Frame, start: int, head: int, count: int) -> tuple[int, int]:
+        """Write `count` samples, or until a timeout. Returns the time of the next sample, and the fault or 0.
 
         A module may take one packet at a time, so nothing else is asked of it here.
         """
-        most = self._timebase.samples_in(_WRITE_S)
+        end, most = head + count, self._timebase.samples_in(_WRITE_S)
         while head < end and self._wanted is not None:
             position = (head - start) % frame.length
             part = frame.copies[:, position : position + min(end - head, most)]
@@ -219,16 +228,15 @@ class Repeater:
         if not self._is_in_burst:
             return
         self._is_in_burst = False
-        zeros, deadline_s = self._stream.zeros(GUARD_SAMPLES), time.monotonic() + _STOP_PATIENCE_S
-        refusals = 0
-        while zeros.size and refusals < 2 and time.monotonic() < deadline_s:
+        zeros, failures = self._stream.zeros(GUARD_SAMPLES), 0
+        while zeros.size and failures < _ENDING_ATTEMPTS:
             result = self._stream.write(zeros, END_BURST, 0, _WRITE_TIMEOUT_S)
-            refusals += result < Code.TIMEOUT  # A module may tell of an earlier fault here, and take nothing.
+            failures += result <= 0  # A module may tell of an earlier fault here, and take nothing.
             zeros = zeros[:, max(result, 0) :]
         self._head += GUARD_SAMPLES
 
     def _let_queue_run_out(self) -> None:
-        deadline_s = time.monotonic() + _STOP_PATIENCE_S
+        deadline_s = time.monotonic() + 2 * _MOST_QUEUE_S
         while (left := self._head - self._timebase.now()) > 0 and time.monotonic() < deadline_s:
             time.sleep(min(left / self._timebase.rate_hz, _WRITE_S))
 
@@ -252,6 +260,11 @@ class Repeater:
                 lambda: self._wanted is not wanted or self._checks_asked != check,
                 min(max(samples / self._timebase.rate_hz, 0.001), _WRITE_S),
             )
+
+    def _hold_off(self, samples: int) -> None:
+        with self._changed:
+            seconds = min(samples / self._timebase.rate_hz, _MOST_HOLD_OFF_S)
+            self._changed.wait_for(lambda: self._wanted is None, seconds)
 
     def _adapt_queue(self, is_too_short: bool) -> None:
         now_s = time.monotonic()

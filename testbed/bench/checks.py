@@ -1,14 +1,20 @@
 """What must hold between the entries of a bench file."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 
-from drivers.registry import DRIVER_NAMES
+from drivers.boards.models import BOARDS
+from drivers.errors import SettingsError
+from drivers.radio import SoapyOptions
+from drivers.soapy.arguments import parse_arguments
 from schedules.support.limits import MAX_TX
 from testbed.bench.schema import BenchFile, RadioEntry
 from testbed.files.text.quantities import nearest
 from testbed.files.text.yaml_tree import Location
 
 Problems = Iterator[tuple[Location, str]]
+
+SOAPY_KEYS = tuple(field.name for field in fields(SoapyOptions))
 
 _CARRIER_RANGE_HZ = (1e6, 1e12)
 _SAMPLE_RATE_RANGE_HZ = (1e4, 1e10)
@@ -20,6 +26,7 @@ def problems(file: BenchFile) -> Problems:
     yield from _antennas(file)
     yield from _names(file)
     yield from _addresses(file)
+    yield from _soapy_radios(file)
     yield from _users(file)
 
 
@@ -58,7 +65,7 @@ def _names(file: BenchFile) -> Problems:
 def _addresses(file: BenchFile) -> Problems:
     first_on_board: dict[tuple[str | None, str], tuple[Location, RadioEntry]] = {}
     for location, entry in _entries(file):
-        if entry.driver in DRIVER_NAMES and entry.driver != "sim" and not entry.uri:
+        if entry.driver in BOARDS and not entry.uri:
             yield (
                 (*location, "uri"),
                 "a board needs its address, and nothing is scanned for. "
@@ -69,9 +76,21 @@ def _addresses(file: BenchFile) -> Problems:
             continue
         if first_location[0] == "aps":
             yield (*location, "uri"), f"this is the board of AP {first.name!r}. Only users can share a board."
-        for key in ("driver", "profile", "power_dbm"):
+        for key in ("driver", "profile", "power_dbm", *SOAPY_KEYS):
             if getattr(entry, key) != getattr(first, key):
                 yield (*location, key), f"differs from {first.name!r} on the same board. Make them equal."
+
+
+def _soapy_radios(file: BenchFile) -> Problems:
+    for location, entry in _entries(file):
+        if entry.driver == "soapy":
+            try:
+                parse_arguments(entry.uri)
+            except SettingsError as refusal:
+                yield (*location, "uri"), f"{str(refusal).removeprefix('uri ')}."
+        for key in SOAPY_KEYS if entry.driver in BOARDS else ():
+            if getattr(entry, key) is not None:
+                yield (*location, key), f"only driver soapy has this key, and not {entry.driver}. Remove it."
 
 
 def _users(file: BenchFile) -> Problems:

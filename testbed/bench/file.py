@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from schedules import rate_model_source
+from drivers.radio import SoapyOptions
 from testbed.bench import schema
-from testbed.bench.checks import board_of, problems
+from testbed.bench.checks import SOAPY_KEYS, board_of, problems
 from testbed.bench.conditions import conditions_from
 from testbed.bench.model import (
     AirSettings,
@@ -84,6 +85,7 @@ def _radio(entries: Sequence[schema.ApEntry | schema.UserEntry], folder: Path) -
         power_dbm=first.power_dbm,
         host=first.host,
         profile=_path(first.profile, folder),
+        soapy=SoapyOptions(**{key: getattr(first, key) for key in SOAPY_KEYS}),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from drivers.radio import RadioSpec, SyncLevel
+from drivers.radio import RadioSpec, SoapyOptions, SyncLevel
 from drivers.sim.conditions import Conditions
 from schedules import DEFAULT_ALGORITHM, RateTable
 from testbed.errors import InputError
@@ -24,13 +24,13 @@ class BenchRadio:
     host: str | None = None
     """None for a radio whose node the coordinator starts itself."""
     profile: Path | None = None
+    soapy: SoapyOptions = SoapyOptions()
 
     def spec(self, air_address: str = "") -> RadioSpec:
         """What the driver needs. A simulated radio's URI is the address of its air."""
         uri = air_address if self.driver == "sim" else self.uri
-        return RadioSpec(
-            self.name, self.driver, uri, self.antennas, str(self.profile) if self.profile else None
-        )
+        profile = str(self.profile) if self.profile else None
+        return RadioSpec(self.name, self.driver, uri, self.antennas, profile, self.soapy)
 
 
 @dataclass(frozen=True)

@@ -30,12 +30,24 @@ class RadioEntry(Section):
     driver: Annotated[str, choice(*DRIVER_NAMES, plugins=True), Field(examples=list(DRIVER_NAMES))]
     """A built-in driver, or module:function for your own."""
     uri: str = ""
-    """The board's libiio address, such as ip:192.168.2.1 or usb:1.4.5. Nothing is ever scanned for."""
+    """Such as ip:192.168.2.1 or usb:1.4.5, or for soapy driver=uhd,serial=31AB2CD. Nothing is scanned for."""
     antennas: Annotated[Whole, Field(ge=1, le=MAX_TX)] = 1
     host: Name | None = None
     """The host whose `testbed node` serves this radio. Without it, the coordinator starts a node itself."""
     profile: str | None = None
     """The path of an ADRV9009 profile."""
+    clock_source: Name | None = None
+    """soapy: the reference clock's input, such as external or gpsdo. Default: external, unless sync is free."""
+    time_source: Name | None = None
+    """soapy: the PPS input. Default: external, if sync is triggered."""
+    transmit_port: Name | None = None
+    """soapy: the antenna port of each transmit channel, such as TX/RX."""
+    receive_port: Name | None = None
+    """soapy: the antenna port of each receive channel, such as RX2."""
+    transmit_full_scale_dbm: Power | None = None
+    """soapy: the measured power of a full-scale tone at the highest gain. Default: 20 dBm."""
+    receive_full_scale_dbm: Power | None = None
+    """soapy: the power of a tone that reaches full scale at a gain of 0 dB. Default: 0 dBm."""
 
 
 class ApEntry(RadioEntry):

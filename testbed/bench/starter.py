@@ -39,13 +39,22 @@ STARTERS = {
         "free",
         "For joint transmission, give the APs one reference and one SYSREF, and write triggered.",
     ),
+    "soapy": _Starter(
+        "USRPs, or other SoapySDR radios",
+        2,
+        "4 MHz",
+        "triggered",
+        "Give every AP the same 10 MHz and PPS, as from an OctoClock. Without those cables, write free.",
+    ),
 }
+_OTHER_NAMES = {"usrp": "soapy"}
 
 
 def starter_text(board: str) -> str:
     driver = board.strip().lower().replace("_", "-")
+    driver = _OTHER_NAMES.get(driver, driver)
     if driver not in STARTERS:
-        raise InputError(f"there is no board {board!r}. {nearest(driver, list(STARTERS))}.")
+        raise InputError(f"there is no board {board!r}. {nearest(driver, [*STARTERS, *_OTHER_NAMES])}.")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("testbed.bench", "."),
         undefined=jinja2.StrictUndefined,

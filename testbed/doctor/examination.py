@@ -8,8 +8,11 @@ from testbed.bench.model import Bench, BenchRadio
 from testbed.doctor.boards import BoardExamination
 from testbed.doctor.finding import Finding, attempt
 from testbed.doctor.install import check_install, scan_for_boards
+from testbed.doctor.soapy import SoapyExamination, check_soapy_library
 from testbed.errors import InputError
 from testbed.simulation.access import describe_air, needs_air_address
+
+_LIBRARIES = dict.fromkeys(BOARDS, "libiio") | {"soapy": "SoapySDR"}
 
 
 def examine(bench: Bench | None = None, *, host: str | None = None, scan: bool = False) -> list[Finding]:
@@ -22,13 +25,15 @@ def examine(bench: Bench | None = None, *, host: str | None = None, scan: bool =
         )
     has_boards = any(radio.driver in BOARDS and radio.host == host for radio in radios)
     findings = list(check_install(needs_boards=has_boards or scan))
-    can_reach_boards = not any(each.check == "libiio" and each.status != "ok" for each in findings)
-    if scan and can_reach_boards:
+    if any(radio.driver == "soapy" and radio.host == host for radio in radios):
+        findings.append(check_soapy_library())
+    faulty = {each.check for each in findings if each.status != "ok"}
+    if scan and "libiio" not in faulty:
         findings.append(scan_for_boards())
     if bench is not None:
         if host is None:
             findings += _check_bench(bench)
-        findings += _check_radios(bench, host, can_reach_boards)
+        findings += _check_radios(bench, host, faulty)
     return findings
 
 
@@ -49,7 +54,8 @@ def _check_bench(bench: Bench) -> Iterator[Finding]:
             )
 
 
-def _check_radios(bench: Bench, host: str | None, can_reach_boards: bool) -> Iterator[Finding]:
+def _check_radios(bench: Bench, host: str | None, faulty: set[str]) -> Iterator[Finding]:
+    """`faulty` names the checks of the install that did not pass."""
     owners: dict[str, str] = {}
     for radio in bench.radios:
         subject = f"radio {radio.name}"
@@ -61,12 +67,16 @@ def _check_radios(bench: Bench, host: str | None, can_reach_boards: bool) -> Ite
             yield Finding(
                 subject, "reachable", "skipped", f"it is on {radio.host or 'the coordinator'}", mend
             )
-        elif radio.driver not in BOARDS:
+        elif (library := _LIBRARIES.get(radio.driver)) is None:
             yield _check_own_driver(subject, radio)
-        elif not can_reach_boards:
-            yield Finding(subject, "reachable", "skipped", "libiio does not work", "Mend the install first")
+        elif library in faulty:
+            yield Finding(
+                subject, "reachable", "skipped", f"{library} does not work", "Mend the install first"
+            )
         else:
-            board = BoardExamination(bench, radio)
+            board = (
+                SoapyExamination(bench, radio) if radio.driver == "soapy" else BoardExamination(bench, radio)
+            )
             yield from board.findings()
             if board.serial and (owner := owners.setdefault(board.serial, radio.name)) != radio.name:
                 cause = f"it has the serial number of {owner}: both URIs lead to one board"

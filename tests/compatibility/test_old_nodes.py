@@ -70,8 +70,8 @@ def play_recorded_node(socket, heard):
 
 
 @contextmanager
-def fleet_of_a_recorded_node(folder, heard):
-    bench = Rig(folder, small_bench(RADIOS)).bench
+def fleet_of_a_recorded_node(folder, heard, bench_keys=None):
+    bench = Rig(folder, bench_keys or small_bench(RADIOS)).bench
     with zmq.Context() as context:
         socket = context.socket(zmq.ROUTER)
         socket.linger = 0
@@ -104,6 +104,16 @@ def test_an_old_node_is_sent_what_it_was_always_sent_and_is_named_for_the_rest(t
         assert command.keys() <= before.keys()
         if command["type"] not in ("Acquire", "Configure"):  # who asks differs; unknown settings are ignored
             assert (command, arrays) == ({key: before[key] for key in command}, request[2:])
+
+
+def test_an_old_node_that_would_have_to_share_time_is_named(tmp_path):
+    keys = small_bench(RADIOS)
+    keys["aps"][1] |= {"driver": "soapy", "uri": "driver=emulated"}
+    with (
+        pytest.raises(SettingsError, match=f"host {HOST} runs an older release.*ReadTimes; upgrade"),
+        fleet_of_a_recorded_node(tmp_path, [], keys),
+    ):
+        pass
 
 
 class KeepingRadio:

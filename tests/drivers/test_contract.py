@@ -19,6 +19,7 @@ from drivers.sim.scene import loopback_scene
 from testbed.bench.file import read_bench
 from testbed.simulation.air import start_air
 from tests.drivers.boards.rig import FRAME, power_dbm, settings_for, strongest_frequency, tone_db, tones
+from tests.drivers.soapy.lab import loopback_lab
 
 OWN_DRIVER = "examples.own_driver:open_cable"
 LOOPBACKS = [
@@ -33,6 +34,9 @@ LOOPBACKS = [
     ("fmcomms5", 4, "free"),
     ("adrv9009", 2, "free"),
     ("adrv9009-zu11eg", 4, "triggered"),
+    ("soapy:b210", 2, "triggered"),
+    ("soapy:x310", 1, "shared-clock"),
+    ("soapy:plain", 2, "free"),
 ]
 HIGH, LOW = 0.125, -0.28125
 HEARD_DB = 20
@@ -100,6 +104,9 @@ def rig(request, stack):
         uri = stack.enter_context(host_air(scene, in_process=True)).address
     elif driver == OWN_DRIVER:
         uri = f"{LOOPBACK_LOSS_DB} dB"
+    elif driver.startswith("soapy:"):
+        driver, _, make = driver.partition(":")
+        uri = stack.enter_context(loopback_lab(FRAME, make, antennas))[0].uri(driver)
     else:
         preset = "adrv9009" if driver.startswith("adrv") else "pluto"
         uri = request.getfixturevalue("emulate")(driver, antennas, impairments=preset).uri

@@ -27,14 +27,16 @@ Text = str | None
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE", help="A file; or several, or a folder, to stack as users.")
 ]
-Var = Annotated[Text, _option(READ, "NAME", "The variable, or REAL,IMAG for two parts.")]
+Var = Annotated[
+    Text, _option(READ, "NAME", "The variable, one cell as H{2} (from 0), or REAL,IMAG for two parts.")
+]
 Axes = Annotated[
     Text,
     _option(
         READ,
         "NAMES",
         "Each axis in turn: user, rx (a user's antennas), ap, tx (APs' antennas), subband, snapshot, "
-        "complex (real and imaginary), or _ for length one.",
+        "path (with delays), complex (real and imaginary), or _ for length one.",
     ),
 ]
 GapRule = Annotated[
@@ -68,12 +70,17 @@ Carrier = Annotated[Text, _option(SCALE, "HZ", "Stored with the channels: 2.45GH
 Bandwidth = Annotated[Text, _option(SCALE, "HZ", "Stored with the channels: 20MHz.")]
 ApPorts = Annotated[Text, _option(FORMAT, "PORTS", "Touchstone, from 1: 1,2 is two APs, 1+2 is one.")]
 UserPorts = Annotated[Text, _option(FORMAT, "PORTS", "Touchstone: the users' ports, likewise.")]
-Uplink = Annotated[bool, _option(FORMAT, "", "Sionna, Touchstone: the users transmitted.", "--uplink")]
+Uplink = Annotated[
+    bool, _option(FORMAT, "", "Sionna, QuaDRiGa, Wi-Fi, Touchstone: the users transmitted.", "--uplink")
+]
 PerUser = Annotated[int | None, _option(FORMAT, "N", "Argos: replaces the attribute of that name.", min=1)]
 Offset = Annotated[int | None, _option(FORMAT, "N", "Argos, RENEW: samples before a slot's pilots.", min=0)]
 NoShift = Annotated[bool, _option(FORMAT, "", "RENEW: the pilot is stated in FFT order.", "--no-fftshift")]
-Subcarriers = Annotated[int | None, _option(FORMAT, "N", "Sionna: sum a and tau on N subcarriers.", min=1)]
-Spacing = Annotated[Text, _option(FORMAT, "HZ", "Sionna: their distance, such as 120kHz.")]
+Subcarriers = Annotated[
+    int | None, _option(FORMAT, "N", "Paths: sum them on N subcarriers over --bandwidth.", min=1)
+]
+Spacing = Annotated[Text, _option(FORMAT, "HZ", "Paths: the subcarriers' distance, in place of --bandwidth.")]
+Delays = Annotated[Text, _option(FORMAT, "NAME", "Paths: the variable of delays, unless tau, delay or ToA.")]
 
 
 def command(
@@ -104,6 +111,7 @@ def command(
     no_fftshift: NoShift = False,
     subcarriers: Subcarriers = None,
     subcarrier_spacing: Spacing = None,
+    delays: Delays = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

@@ -16,7 +16,8 @@ from testbed.errors import InputError
 def command(
     file: Annotated[Path | None, typer.Argument(metavar="BENCH.yaml", help="Default: bench.yaml.")] = None,
     board: Annotated[
-        str, typer.Option(metavar="NAME", help="sim, pluto, ad9361, fmcomms5, adrv9009 or adrv9009-zu11eg.")
+        str,
+        typer.Option(metavar="NAME", help="sim, pluto, usrp, ad9361, fmcomms5, adrv9009 or adrv9009-zu11eg."),
     ] = "sim",
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as BENCH.yaml.")] = None,
     schema: Annotated[

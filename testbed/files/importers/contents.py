@@ -55,6 +55,12 @@ def _as_slice(indices: Sequence[int]) -> slice | None:
     return None
 
 
+def positions(axes: Sequence[str], axis: str) -> list[int]:
+    """Where `axis` lies. Axes of one name are merged, the first slowest; `ap` merges ahead of `tx`."""
+    names = ("ap", "tx") if axis == "tx" else (axis,)
+    return [position for name in names for position, other in enumerate(axes) if other == name]
+
+
 @dataclass(frozen=True)
 class NoiseFloor:
     """Noise power on one subcarrier of one OFDM symbol, in the units of abs(H)^2."""
@@ -80,6 +86,31 @@ class Layout:
     antenna_positions_m: Real | None = None
     user_positions_m: Callable[[int, Sequence[int]], Real] | None = None  # of a snapshot and users
     noise_floor: Callable[[Sequence[int]], NoiseFloor] | None = None  # over some snapshots
+    unpadded: Mapping[str, Sequence[int]] = field(default_factory=dict)  # an axis's indices that hold data
+    whole_snapshots: int | None = None  # how many to take, unless told
+    data_subbands: Sequence[int] | None = None  # the others hold no channel
+    from_paths: bool = False
+
+    def renamed(self, axes: tuple[str, ...]) -> "Layout":
+        """What still holds once the user has named the axes."""
+        if axes == self.axes:
+            return self
+        same = {axis for axis in axes if positions(axes, axis) == positions(self.axes, axis)}
+        return Layout(
+            axes,
+            center_frequency_hz=self.center_frequency_hz,
+            whole_snapshots=self.whole_snapshots if "snapshot" in same else None,
+            data_subbands=self.data_subbands if "subband" in same else None,
+        )
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The grid of arrays that makes up a variable. Its axes are the variable's first."""
+
+    names: tuple[str, ...]  # for each axis of the grid, the cell array that it belongs to
+    extents: NDArray[np.int_]  # [*grid, axes of a member]: each member's shape, and zeros for an empty one
+    hidden: tuple[int, ...] = ()  # where MATLAB shows further axes, of length 1
 
 
 @dataclass(frozen=True)
@@ -93,6 +124,7 @@ class Variable:
     dimensions: tuple[str, ...] | None = None
     layout: Layout | None = None
     parts: tuple[str, ...] = ()  # the real and imaginary variables that it joins
+    cells: Cells | None = None
 
     @classmethod
     def of(cls, name: str, array: Sliceable, layout: Layout | None = None) -> "Variable":
@@ -109,6 +141,11 @@ class Variable:
         return f"{self.name} {list(self.shape)} {self.dtype.name}"
 
 
+def reversed_axes(stored: Variable) -> Variable:
+    """An array that a column-major program wrote to HDF5, as that program sees it."""
+    return replace(stored, shape=stored.shape[::-1], read=lambda indices: stored.read(indices[::-1]).T)
+
+
 @dataclass(frozen=True)
 class Contents:
     """An open file."""
@@ -121,6 +158,8 @@ class Contents:
     mend: Mapping[str, Any] | None = None  # options to suggest; they solve `problem`, if there is one
     stacked: bool = False  # several files, along the first axis of every variable
     flags: frozenset[str] = frozenset()  # which of the formats' own options it obeys
+    unreadable: Mapping[str, str] = field(default_factory=dict)  # what else it holds, each with the reason
+    warnings: Sequence[str] = ()  # what was lost in reading it
 
     def find(self, name: str) -> Variable | None:
         return next((variable for variable in self.variables if variable.name == name), None)

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from testbed.files.importers.options import (
     UnclearError,
     command_line,
     flag,
+    format_indices,
 )
 from testbed.files.importers.selection import ORDER, band_of, read_selection, resolve_layout, select
 from testbed.files.importers.suggestion import suggest
@@ -35,8 +36,6 @@ FORMATS_OWN_OPTIONS = {
     "samples_per_user": "Argos traces",
     "pilot_offset": "Argos and RENEW traces",
     "no_fftshift": "RENEW traces",
-    "subcarriers": "Sionna's paths (--var a)",
-    "subcarrier_spacing": "Sionna's paths (--var a)",
 }
 
 
@@ -80,15 +79,17 @@ def _convert(paths: Sequence[Path], contents: Contents, options: ImportOptions) 
     if contents.problem:
         raise UnclearError(contents.problem)
     _check_options_apply(contents, options)
-    variable = choose_variable(contents, options.var)
-    layout = resolve_layout(variable, options, stacked=contents.stacked)
+    stored = choose_variable(contents, options.var)
+    variable, layout = resolve_layout(contents, stored, options)
     selected = select(variable, layout, options)
     ap_of_antenna = radios.ap_of_antenna(variable, layout, selected["tx"], options)
     kept = {axis: list(selected[axis]) for axis in ORDER}
     with reading(paths[0]):
         radios.require_levels(layout, options)
-        selection = Selection(read_selection(variable, layout.axes, selected), kept, layout.user_names)
+        selection = Selection(read_selection(variable, layout, selected), kept, layout.user_names)
     _announce(contents, variable, layout)
+    for warning in (*contents.warnings, *_doubts(stored, layout, kept, options)):
+        selection.report(warning)
     close_gaps(selection, options.gaps)
     with reading(paths[0]):
         floor = layout.noise_floor(selection.kept["snapshot"]) if layout.noise_floor else None
@@ -129,6 +130,20 @@ def _announce(contents: Contents, variable: Variable, layout: Layout) -> None:
     if not variable.is_complex and "complex" not in layout.axes:
         logger.warning(
             "%s is real; if its imaginary part is stored apart, give --var REAL,IMAG", variable.name
+        )
+
+
+def _doubts(
+    stored: Variable, layout: Layout, kept: dict[str, list[int]], options: ImportOptions
+) -> Iterator[str]:
+    if stored.cells and (empty := int((stored.cells.extents[..., 0] == 0).sum())):
+        yield f"{empty} of the cells of {stored.name} are empty, and read as no signal"
+    if layout.from_paths and options.subcarriers is None:
+        yield "the paths are summed at the carrier alone; for a band, give --bandwidth and --subcarriers"
+    if layout.data_subbands and (idle := sorted(set(kept["subband"]) - set(layout.data_subbands))):
+        yield (
+            f"kept subbands {format_indices(idle)}, which hold no channel; leave them out with "
+            f"--subbands {format_indices(layout.data_subbands, most=99).replace(' ', '')}"
         )
 
 

@@ -1,10 +1,11 @@
 """What a foreign file holds, for `testbed show`."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from testbed.files.importers.contents import Variable
 from testbed.files.importers.opening import open_contents
 from testbed.files.importers.options import ImportOptions
 from testbed.files.importers.suggestion import suggest
@@ -27,6 +28,7 @@ class FileDescription:
     facts: dict[str, Any]
     notes: tuple[str, ...]
     import_command: str | None
+    unreadable: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -41,6 +43,10 @@ class FileDescription:
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         if len(self.variables) > MOST_ROWS:
             lines.append(f"and {len(self.variables) - MOST_ROWS} more, which --json lists")
+        if self.unreadable:
+            lines += ["", "Not read:", *(f"  {name}: {why}" for name, why in self.unreadable.items())][
+                : MOST_ROWS + 2
+            ]
         lines += ["", *(f"Note: {note}" for note in self.notes)]
         if self.import_command:
             lines += ["To import it:", f"  {self.import_command}"]
@@ -52,7 +58,7 @@ def describe(path: Path) -> FileDescription:
     paths, options = [Path(path)], ImportOptions()
     with open_contents(paths, options) as contents:
         suggestion = suggest(paths, contents, options)
-    notes = [*contents.notes, *filter(None, [contents.problem])]
+    notes = [*contents.notes, *contents.warnings, *filter(None, [contents.problem])]
     if (
         suggestion
         and not any(variable.is_complex for variable in contents.variables)
@@ -62,17 +68,28 @@ def describe(path: Path) -> FileDescription:
     if suggestion and suggestion.guesses:
         notes.append(f"the file does not state {', '.join(suggestion.guesses)}, so check the values below")
     variables = tuple(
-        VariableSummary(
-            each.name, each.shape, each.dtype.name, each.layout.axes if each.layout else each.dimensions
-        )
-        for each in contents.variables
+        VariableSummary(each.name, each.shape, each.dtype.name, _axes(each)) for each in contents.variables
     )
     facts = {
         name: str(value) if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in contents.facts.items()
     }
     command = suggestion.command if suggestion else None
-    return FileDescription(contents.format, variables, facts, tuple(notes), command)
+    return FileDescription(
+        contents.format, variables, facts, tuple(notes), command, dict(contents.unreadable)
+    )
+
+
+def _axes(variable: Variable) -> tuple[str, ...] | None:
+    if variable.layout or not variable.cells:
+        return variable.layout.axes if variable.layout else variable.dimensions
+    members = variable.cells.extents.reshape(-1, variable.cells.extents.shape[-1])
+    shortest = members[members[:, 0] > 0].min(axis=0)
+    within = (
+        f"{low} to {high}" if low < high else "?"
+        for low, high in zip(shortest, members.max(axis=0), strict=True)
+    )
+    return (*["cell"] * len(variable.cells.names), *within)
 
 
 def _printable(text: str) -> str:

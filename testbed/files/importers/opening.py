@@ -15,10 +15,12 @@ from tokenize import TokenError
 import numpy as np
 
 from testbed.errors import InputError
+from testbed.files.importers.cells import Index, cell_variable
 from testbed.files.importers.contents import Contents, Indices, Layout, Variable
 from testbed.files.importers.formats import open_file
 from testbed.files.importers.layouts import LAYOUTS
 from testbed.files.importers.options import ImportOptions, UnclearError
+from testbed.files.importers.paths import delays_beside
 from testbed.files.importers.variables import joined_pairs, stack
 
 logger = logging.getLogger(__name__)
@@ -67,7 +69,16 @@ def open_contents(paths: Sequence[Path], options: ImportOptions) -> Iterator[Con
             raise FileError(f"{missing[0]}: no such file; check the path")
         contents = _open_one(files[0], options, resources)
         if files != [paths[0]]:
-            variables = [_stack_files(files, variable, options) for variable in contents.variables]
+            if any(
+                delays_beside(contents, each)
+                for each in contents.variables
+                if each.is_complex and not each.cells
+            ):
+                variables = _files_as_cells(
+                    [contents, *(_open_one(file, options, resources) for file in files[1:])]
+                )
+            else:
+                variables = [_stack_files(files, variable, options) for variable in contents.variables]
             contents = replace(contents, variables=variables, stacked=True)
         with reading(files[0]):
             for recognise in LAYOUTS:
@@ -94,11 +105,25 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(chosen, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name))
 
 
+def _files_as_cells(files: Sequence[Contents]) -> list[Variable]:
+    """For links whose numbers of paths differ. Every file must be opened to learn the largest."""
+    variables = []
+    for first in files[0].variables:
+        members: dict[Index, Variable] = {
+            (at,): member for at, file in enumerate(files) if (member := file.find(first.name))
+        }
+        if first.shape:
+            variables.append(
+                replace(cell_variable(first.name, members, (len(files),), ["file"]), parts=first.parts)
+            )
+    return variables
+
+
 def _stack_files(files: Sequence[Path], first: Variable, options: ImportOptions) -> Variable:
     def read_member(index: int, indices: Indices) -> np.ndarray:
         with ExitStack() as resources, reading(files[index]):
             member = _open_one(files[index], options, resources).find(first.name)
-            if member is None or member.shape != first.shape:
+            if member is None or not _alike(member, first):
                 raise InputError(
                     f"it has {member or f'no {first.name}'}, but {files[0]} has {first}; "
                     "files that are stacked must be alike"
@@ -110,3 +135,9 @@ def _stack_files(files: Sequence[Path], first: Variable, options: ImportOptions)
         return stack(first, len(files), read_member)
     layout = Layout(("user", *known.axes), known.ap_antennas, frequencies_hz=known.frequencies_hz)
     return stack(first, len(files), read_member, layout)
+
+
+def _alike(one: Variable, other: Variable) -> bool:
+    if one.cells and other.cells:
+        return np.array_equal(one.cells.extents, other.cells.extents)
+    return one.shape == other.shape

@@ -53,6 +53,7 @@ class ImportOptions:
     center_frequency: str | None = None
     bandwidth: str | None = None
     output: str | None = None
+    delays: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("min_snr_db", "snr_db", "gain_db"):
@@ -116,7 +117,8 @@ def command_line(paths: Sequence[Path], options: ImportOptions) -> str:
     """An import command that can be pasted into a shell, whatever the files and variables are called."""
     words = ["testbed", "import", *(_not_a_flag(str(path)) for path in paths)]
     stem = re.sub(r"[^\w.]+", "-", paths[0].stem).strip("-.")[:40] or "imported"
-    for name, value in {**options.given(), "output": options.output or f"{stem}-channels.h5"}.items():
+    given = replace(options, output=None).given() | {"output": options.output or f"{stem}-channels.h5"}
+    for name, value in given.items():
         words.append(flag(name))
         if value is not True:
             words.append(str(value).removesuffix(".0") if isinstance(value, float) else str(value))

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from schedules.support import limits
 from testbed.errors import InputError
-from testbed.files.importers.contents import MAX_ENTRIES, Layout, Variable, check_entries
+from testbed.files.importers.cells import fit_axes, without_padding
+from testbed.files.importers.contents import MAX_ENTRIES, Contents, Layout, Variable, check_entries, positions
 from testbed.files.importers.options import ImportOptions, UnclearError, flag, parse_hertz, parse_indices
+from testbed.files.importers.paths import frequency_response
 from testbed.files.text.quantities import nearest
 
 ORDER = ("snapshot", "subband", "user", "rx", "tx")
-NAMES = (*ORDER, "ap", "complex", "_")
+NAMES = (*ORDER, "ap", "path", "complex", "_")
 SYNONYMS = {"subcarrier": "subband", "frequency": "subband", "time": "snapshot", "frame": "snapshot"}
 SELECT_LESS = "select less with --snapshot, --subbands, --users or --tx"
 # For each axis: the option that selects from it, and how long it may be.
@@ -32,22 +34,26 @@ def axis_named(word: str) -> str | None:
     return singular if singular in NAMES else SYNONYMS.get(singular)
 
 
-def resolve_layout(variable: Variable, options: ImportOptions, *, stacked: bool) -> Layout:
-    """The format's layout, or the axes that were typed. Each has one name for every axis."""
-    known = variable.layout
-    if options.axes is None:
-        if known is None:
-            raise UnclearError(f"the file does not name the axes of {variable}; name them with --axes")
-        return known
-    axes = _parse_axes(options.axes)
-    if stacked and len(axes) == len(variable.shape) - 1:
-        if "user" in axes:
-            raise UnclearError("--axes must start with a name for the axis along the files", "axes")
-        axes = ("user", *axes)
-    _check_axes(axes, variable)
-    if known is None:
-        return Layout(axes)
-    return known if known.axes == axes else Layout(axes, center_frequency_hz=known.center_frequency_hz)
+def resolve_layout(contents: Contents, variable: Variable, options: ImportOptions) -> tuple[Variable, Layout]:
+    """The array to read from, with one name for every axis: the format's, or those that were typed."""
+    layout = variable.layout
+    if options.axes is not None:
+        axes = _parse_axes(options.axes)
+        if contents.stacked and len(axes) == len(variable.shape) - 1:
+            if "user" in axes:
+                raise UnclearError("--axes must start with a name for the axis along the files", "axes")
+            axes = ("user", *axes)
+        variable, axes = fit_axes(variable, axes)
+        _check_axes(axes, variable)
+        layout = layout.renamed(axes) if layout else Layout(axes)
+    if layout is None:
+        raise UnclearError(f"the file does not name the axes of {variable}; name them with --axes")
+    layout = without_padding(variable, layout)
+    if "path" in layout.axes:
+        return frequency_response(contents, variable, layout, options)
+    for name in options.given().keys() & {"subcarriers", "subcarrier_spacing", "delays"}:
+        raise InputError(f"{flag(name)} is for paths with delays only; name an axis path, or leave it out")
+    return variable, layout
 
 
 def _parse_axes(text: str) -> tuple[str, ...]:
@@ -64,7 +70,7 @@ def _check_axes(axes: Sequence[str], variable: Variable) -> None:
     if len(axes) != len(variable.shape):
         raise UnclearError(
             f"--axes names {len(axes)} axes, but {variable} has {len(variable.shape)}; "
-            "name each, with _ for one of length 1",
+            f"name each, with _ for one of length 1{', and those of the cells first' * bool(variable.cells)}",
             "axes",
         )
     for position, (axis, length) in enumerate(zip(axes, variable.shape, strict=True)):
@@ -80,26 +86,27 @@ def _check_axes(axes: Sequence[str], variable: Variable) -> None:
         raise UnclearError("--axes must name the APs' antennas, as tx or ap", "axes")
 
 
-def positions(axes: Sequence[str], axis: str) -> list[int]:
-    """Where `axis` lies. Axes of one name are merged, the first slowest; `ap` merges ahead of `tx`."""
-    names = ("ap", "tx") if axis == "tx" else (axis,)
-    return [position for name in names for position, other in enumerate(axes) if other == name]
-
-
 def lengths(shape: Sequence[int], axes: Sequence[str]) -> dict[str, int]:
     return {axis: math.prod(shape[position] for position in positions(axes, axis)) for axis in ORDER}
 
 
+def sizes(variable: Variable, layout: Layout) -> dict[str, int]:
+    """The length of each axis that the flags select from."""
+    return lengths(variable.shape, layout.axes) | {axis: len(real) for axis, real in layout.unpadded.items()}
+
+
 def read_selection(
-    variable: Variable, axes: Sequence[str], selected: Mapping[str, Sequence[int]]
+    variable: Variable, layout: Layout, selected: Mapping[str, Sequence[int]]
 ) -> NDArray[np.complex128]:
     """Read no more than the smallest block that holds the selection. Nothing is conjugated."""
     check_entries([len(selected[axis]) for axis in ORDER], "the selection", SELECT_LESS)
+    axes = layout.axes
     wanted: dict[int, Sequence[int]] = {at: range(variable.shape[at]) for at in range(len(axes))}
     picks = []
     for axis in ORDER:
         merged = positions(axes, axis)
-        parts = np.unravel_index(np.asarray(selected[axis]), [variable.shape[at] for at in merged] or [1])
+        stored = np.take(layout.unpadded[axis], selected[axis]) if axis in layout.unpadded else selected[axis]
+        parts = np.unravel_index(np.asarray(stored), [variable.shape[at] for at in merged] or [1])
         distinct, places = zip(*(np.unique(part, return_inverse=True) for part in parts), strict=True)
         wanted.update((at, indices.tolist()) for at, indices in zip(merged, distinct, strict=False))
         picks.append(np.ravel_multi_index(places, [len(indices) for indices in distinct]))
@@ -116,10 +123,12 @@ def read_selection(
 def select(variable: Variable, layout: Layout, options: ImportOptions) -> dict[str, Sequence[int]]:
     if 0 in variable.shape:
         raise InputError(f"{variable} is empty; check that it was saved")
-    size = lengths(variable.shape, layout.axes)
+    size = sizes(variable, layout)
     selected = {
         axis: parse_indices(name, getattr(options, name), size[axis]) for axis, (name, _) in SELECTORS.items()
     }
+    if options.snapshot is None and layout.whole_snapshots:
+        selected["snapshot"] = range(layout.whole_snapshots)
     if options.band is not None:
         in_band = _in_band(options.band, layout)
         selected["subband"] = [

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.files.importers.contents import MAX_ENTRIES, Contents, Layout, Variable
+from testbed.files.importers.guessing import guess_axes
 from testbed.files.importers.opening import open_contents
 from testbed.files.importers.options import ImportOptions, UnclearError, command_line, flag
 from testbed.files.importers.radios import require_levels
-from testbed.files.importers.selection import axis_named, lengths, resolve_layout
+from testbed.files.importers.selection import resolve_layout, sizes
 from testbed.files.importers.variables import candidates, choose_variable
 
 # A first look should be quick to schedule.
@@ -19,8 +20,7 @@ FIRST_SUBBANDS = 8
 FIRST_SNAPSHOTS = 100
 FIRST_TX = 256
 EXAMPLE_SNR_DB = 20.0
-LONGEST_ARRAY = 64
-MOST_USER_ANTENNAS = 4
+EXAMPLE_BANDWIDTH = "20MHz"
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def suggest(paths: Sequence[Path], contents: Contents, options: ImportOptions) -
             return None
     except InputError:
         return None
-    guessed = ("var", "axes", "ap_ports", "user_ports", "uplink", "snr_db")
+    guessed = ("var", "axes", "ap_ports", "user_ports", "uplink", "bandwidth", "snr_db")
     added = completed.given().keys() - options.given().keys()
     return Suggestion(command_line(paths, completed), tuple(flag(name) for name in guessed if name in added))
 
@@ -55,8 +55,12 @@ def _complete(contents: Contents, options: ImportOptions) -> ImportOptions:
     if 0 in variable.shape or not variable.shape:
         raise InputError(f"{variable} is empty")
     if options.axes is None and variable.layout is None:
-        options = replace(options, axes=",".join(_guess_axes(variable, contents)))
-    layout = resolve_layout(variable, options, stacked=contents.stacked)
+        options = replace(options, axes=",".join(guess_axes(variable, contents)))
+    if resolve_layout(contents, variable, replace(options, subcarriers=None))[1].from_paths:
+        band = None if options.subcarrier_spacing else EXAMPLE_BANDWIDTH
+        count = options.subcarriers or FIRST_SUBBANDS
+        options = replace(options, subcarriers=count, bandwidth=options.bandwidth or band)
+    variable, layout = resolve_layout(contents, variable, options)
     try:
         require_levels(layout, options)
     except UnclearError:
@@ -67,46 +71,19 @@ def _complete(contents: Contents, options: ImportOptions) -> ImportOptions:
 
 
 def _first_look(variable: Variable, layout: Layout, options: ImportOptions) -> ImportOptions:
-    size = lengths(variable.shape, layout.axes)
+    size = sizes(variable, layout)
     if size["user"] > FIRST_USERS and options.users is None:
         options, size["user"] = replace(options, users=f"0:{FIRST_USERS}"), FIRST_USERS
     if size["tx"] > FIRST_TX and options.tx is None and options.aps is None:
         options, size["tx"] = replace(options, tx=f"0:{FIRST_TX}"), FIRST_TX
+    if layout.data_subbands and options.subbands is None:
+        spread = layout.data_subbands[:: math.ceil(len(layout.data_subbands) / FIRST_SUBBANDS)]
+        options, size["subband"] = replace(options, subbands=",".join(map(str, spread))), len(spread)
     if size["subband"] > FIRST_SUBBANDS and options.subbands is None and options.band is None:
         step = math.ceil(size["subband"] / FIRST_SUBBANDS)
         options, size["subband"] = replace(options, subbands=f"0:{size['subband']}:{step}"), FIRST_SUBBANDS
-    snapshots = size.pop("snapshot")
+    snapshots = min(size.pop("snapshot"), layout.whole_snapshots or math.inf)
     fitting = min(FIRST_SNAPSHOTS, max(1, MAX_ENTRIES // 4 // math.prod(size.values())))
     if snapshots > fitting and options.snapshot is None:
         options = replace(options, snapshot=f"0:{fitting}")
     return options
-
-
-def _guess_axes(variable: Variable, contents: Contents) -> list[str]:
-    """A likely order: NetCDF's names, our own order, or else the largest array of antennas is tx."""
-    shape = variable.shape
-    axes = {at: "_" for at, length in enumerate(shape) if length == 1}
-    axes |= {at: axis for at, name in enumerate(variable.dimensions or ()) if (axis := axis_named(name))}
-    if contents.stacked:
-        axes[0] = "user"
-    if not variable.is_complex and len(shape) > 2 and shape[-1] == 2:
-        axes[len(shape) - 1] = "complex"
-    if len(shape) == 7 and not contents.stacked:
-        return ["snapshot", "user", "rx", "ap", "tx", "snapshot", "subband"]
-    free = [at for at in range(len(shape)) if at not in axes]
-    if not free:
-        axes |= {} if "tx" in axes.values() else {len(shape) - 1: "tx"}
-    elif "tx" not in axes.values():
-        arrays = [at for at in free if shape[at] <= LONGEST_ARRAY] or [min(free, key=shape.__getitem__)]
-        rx_then_tx = len(free) > 2 and shape[free[-2]] <= MOST_USER_ANTENNAS and free[-1] in arrays
-        if rx_then_tx and not contents.format.startswith("MATLAB"):
-            ours = ("tx", "rx", "subband" if contents.stacked else "user", "subband")
-            axes |= dict(zip(reversed(free), ours, strict=False))
-        else:
-            axes[max(arrays, key=shape.__getitem__)] = "tx"
-    free = sorted((at for at in free if at not in axes), key=lambda at: shape[at] > LONGEST_ARRAY)
-    rest = [] if "user" in axes.values() else ["user"]
-    if "subband" not in axes.values() and (contents.stacked or len(free) > len(rest) + 1):
-        rest.append("subband")
-    axes |= dict(zip(free, rest, strict=False))
-    return [axes.get(at, "snapshot") for at in range(len(shape))]

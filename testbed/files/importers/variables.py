@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Indices, Layout, Variable
+from testbed.files.importers.contents import Cells, Contents, Indices, Layout, Variable
 from testbed.files.importers.options import UnclearError
 
 _REAL_NAMES = (
@@ -63,16 +63,12 @@ def stack(
     def read(indices: Indices) -> NDArray[Any]:
         return np.stack([read_member(member, indices[1:]) for member in indices[0]])
 
-    return Variable(first.name, (count, *first.shape), first.dtype, read, layout=layout, parts=first.parts)
-
-
-def stack_cells(name: str, cells: Sequence[Variable | None]) -> Variable | None:
-    """A MATLAB cell array of equal matrices, such as one for each user, with the cells as first axis."""
-    members = [cell for cell in cells if cell]
-    if len(members) < len(cells) or len({member.shape for member in members}) != 1:
-        return None
-    stacked = stack(members[0], len(members), lambda cell, indices: members[cell].read(indices))
-    return replace(stacked, name=name, dtype=np.result_type(*(member.dtype for member in members)))
+    cells = first.cells and Cells(
+        ("file", *first.cells.names),
+        np.broadcast_to(first.cells.extents, (count, *first.cells.extents.shape)),
+    )
+    shape = (count, *first.shape)
+    return Variable(first.name, shape, first.dtype, read, layout=layout, parts=first.parts, cells=cells)
 
 
 def candidates(contents: Contents) -> list[Variable]:
@@ -89,24 +85,34 @@ def _name_rank(name: str) -> int:
     return 0 if last == "h" else 1 if re.match(r"h[_\d]|chan|csi|cfr", last) else 2
 
 
+def variable_names(text: str) -> list[str]:
+    """The one or two names in --var. A comma inside an index, as in `H{0, 1}`, separates none."""
+    text = re.sub(r"\{[^{}]*\}|\([\d\s:,]*\)", lambda index: "".join(index[0].split()), text)
+    return [name.strip().lstrip("/") for name in re.split(r",(?![\d:,]*[})])", text)]
+
+
 def choose_variable(contents: Contents, name: str | None) -> Variable:
     listed = "; ".join(map(str, candidates(contents)[:12]))
     if name is None:
         if not candidates(contents):
+            reasons = [f"{each} is {reason}" for each, reason in contents.unreadable.items()][:12]
             raise InputError(
-                "; ".join(contents.notes) or "it holds no numeric array; check that it is the file"
+                f"it holds no numeric array; {'; '.join(reasons) or 'check that it is the file'}"
             )
         if len(candidates(contents)) > 1:
             raise UnclearError(f"several variables could be the channels ({listed}); choose one with --var")
         return candidates(contents)[0]
-    parts = tuple(part.strip().lstrip("/") for part in name.split(","))
+    parts = tuple(variable_names(name))
     # A real part alone is never what is meant where its imaginary part lies beside it.
     joined = (variable for variable in contents.variables if variable.parts[: len(parts)] == parts)
-    if variable := next(joined, None) or contents.find(name.lstrip("/")):
+    if variable := next(joined, None) or contents.find(name.lstrip("/")) or contents.find(",".join(parts)):
         return variable
     real, imaginary = contents.find(parts[0]), contents.find(parts[-1])
     if len(parts) == 2 and real and imaginary:
         return join_parts(name, real, imaginary)
-    if reason := next((note for note in contents.notes if note.startswith(f"{name} ")), None):
-        raise InputError(reason)
+    fields = [variable for variable in contents.variables if variable.name.startswith(f"{parts[0]}.")]
+    if len(inside := candidates(replace(contents, variables=fields))) == 1:
+        return inside[0]
+    if parts[0] in contents.unreadable:
+        raise InputError(f"{parts[0]} cannot be read: it is {contents.unreadable[parts[0]]}")
     raise UnclearError(f"it has no numeric variable {name!r}; it has {listed or 'none'}", "var")

@@ -203,6 +203,10 @@ class _TreeBuilder:
             data = self._node(value, place)
             if data is None and key[:1].isdigit() and _only_a_comma(before, event):
                 raise self._tree.error(place, f"a comma inside {{ }} ends a value. {POINT_MEND}.")
+            if data is None and "=" in key and own:
+                raise self._tree.error(
+                    place, "a comma inside { } ends a value. Put the whole value in quotes."
+                )
             if key in own:
                 raise self._tree.error(place, f"duplicate key, first given on line {first_line}. Keep one.")
             own[key], before = data, value

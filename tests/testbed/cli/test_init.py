@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -24,13 +25,15 @@ def test_each_starter_is_a_bench_that_the_schema_accepts(cli, validator, tmp_pat
     assert cli("init", "--board", board.upper(), "-o", path).code == 0
     bench = read_bench(path)
     assert {radio.driver for radio in bench.radios} == {board}
-    assert all(radio.uri.startswith("ip:127.0.0.1:") for radio in bench.radios if board != "sim")
+    nowhere = r"driver=uhd,serial=\w+SERIAL" if board == "soapy" else r"ip:127\.0\.0\.1:\d+"
+    assert board == "sim" or all(re.fullmatch(nowhere, radio.uri) for radio in bench.radios)
     validator.validate(yaml.safe_load(path.read_text()))
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/benches/*.yaml")), ids=lambda path: path.name)
 def test_the_schema_accepts_the_example_benches(validator, path):
     validator.validate(yaml.safe_load(path.read_text()))
+    assert read_bench(path).aps
 
 
 def test_the_schema_catches_a_misspelt_key(cli, validator, tmp_path):

@@ -29,7 +29,9 @@ def read(path: Path, options: ImportOptions, resources: ExitStack) -> Contents:
         if dialect.recognises(file):
             contents: Contents = dialect.read_hdf5(file, options)
             return contents
-    return Contents("HDF5", numeric_variables(file))
+    variables = {name: dataset_variable(name, dataset) for name, dataset in all_datasets(file).items()}
+    unreadable = {name: "not an array of numbers" for name, variable in variables.items() if not variable}
+    return Contents("HDF5", list(filter(None, variables.values())), unreadable=unreadable)
 
 
 def open_hdf5(path: Path, resources: ExitStack) -> h5py.File:

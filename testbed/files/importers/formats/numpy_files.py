@@ -57,17 +57,19 @@ def _read_archive(archive: zipfile.ZipFile) -> Contents:
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
         raise InputError("this zip archive holds no NumPy array; save the channels with numpy.savez")
-    variables, notes = [], []
+    variables, unreadable = [], {}
     for member in members:
         name = member.filename.removesuffix(".npy")
         with archive.open(member) as file:
             header = _read_header(file)
         if header.dtype.hasobject:
-            notes.append(f"{name} holds {PICKLED}")
+            unreadable[name] = PICKLED
         elif header.dtype.kind in "iufc":
             header.check_length(name, member.file_size)
             variables.append(_member_variable(name, archive, member, header))
-    return Contents("NumPy .npz", variables, notes=notes)
+        else:
+            unreadable[name] = "not an array of numbers"
+    return Contents("NumPy .npz", variables, unreadable=unreadable)
 
 
 def _member_variable(
