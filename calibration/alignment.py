@@ -5,11 +5,11 @@ user, say anything. `compare_links` measures them at one user; `combine_*` joins
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.arrays import TINY, Complex, Indices, Real, hermitian, power, turn, wrap
+from calibration.arrays import TINY, Complex, Flags, Indices, Real, hermitian, power, turn, wrap
 from calibration.delay import delay_information, fit_delay
 from calibration.estimation import Response
 from calibration.ofdm import FrameLayout
@@ -18,6 +18,9 @@ _AUDIBLE_SNR = 20.0
 """Of a link, after all averaging. Below it the delay may lock on to noise."""
 _ROUNDS = 20
 _AMPLE_SNR = 1e3
+_NOISE_SIGMAS = 4.0
+_STRAY_OVER_MEDIAN = 7.0
+"""4.7 sigmas of a Gaussian jitter."""
 _LISTENERS_FOR_EACH_AP = 3
 
 
@@ -73,6 +76,13 @@ def compare_links(
     return Links(phase, delay, information, delay_information(information, layout.frequencies), change)
 
 
+def compare_pushes(layout: FrameLayout, now: Response, before: Response, first_antennas: Indices) -> Links:
+    """As `compare_links` on every subcarrier, so that it holds however far either push was out of step."""
+    antennas = np.diff(first_antennas, append=before.h.shape[2])
+    error = np.add.reduceat((1 / before.precision).mean(axis=(0, 1)), first_antennas) / antennas
+    return compare_links(replace(layout, subbands=layout.subcarriers), now, before.h, error, first_antennas)
+
+
 def link_delays(layout: FrameLayout, response: Response, first_antennas: Indices) -> tuple[Real, Real]:
     """Each AP's delay at one user, and one over its variance, with no reference to compare with."""
     delays, snrs = [], []
@@ -104,6 +114,19 @@ class Offsets:
         """The offsets, which sum to zero. An AP that no user hears together with another gets 0."""
         return self.covariance @ self.evidence
 
+    @property
+    def from_most(self) -> Real:
+        """The offsets from that of the median AP, so that one AP's slip does not move all the others."""
+        offsets = self.solve()
+        centred: Real = offsets - np.median(offsets)
+        return centred
+
+    @property
+    def noise_reach(self) -> Real:
+        """How far noise alone may move each offset."""
+        reach: Real = _NOISE_SIGMAS * np.sqrt(2 * abs(np.diag(self.covariance)))
+        return reach
+
 
 def combine(values: Real, information: Real) -> Offsets:
     """Least squares for `values` [users, APs] = the AP's offset + the user's own."""
@@ -112,6 +135,31 @@ def combine(values: Real, information: Real) -> Offsets:
     np.fill_diagonal(between, 0)
     centred = values - (shares * values).sum(axis=1, keepdims=True)
     return Offsets(np.diag(between.sum(axis=1)) - between, (information * centred).sum(axis=0))
+
+
+def arrival_delays(layout: FrameLayout, responses: Sequence[Response], first_antennas: Indices) -> Offsets:
+    """How late each AP arrives, on average over these users."""
+    return combine(
+        *np.array([link_delays(layout, each, first_antennas) for each in responses]).swapaxes(0, 1)
+    )
+
+
+def stray_pushes(pushes: Sequence[Offsets], limit: float) -> Flags:
+    """[pushes, APs]: which lie over `limit` from most pushes, and beyond both noise and jitter."""
+    offsets = np.array([push.from_most for push in pushes])
+    distances = abs(offsets - np.median(offsets, axis=0))
+    reach = limit + np.array([push.noise_reach for push in pushes])
+    strays: Flags = distances > np.maximum(reach, _STRAY_OVER_MEDIAN * np.median(distances, axis=0))
+    return strays
+
+
+def agreed_starts(starts: Real, reach_samples: float, period: int) -> tuple[Real, Indices]:
+    """From `starts` [pushes, APs], each AP's most usual start, and how many pushes lie near it."""
+    distances = abs(wrap(starts[:, None] - starts, period))
+    is_near = distances <= reach_samples
+    votes = is_near.sum(axis=1)
+    chosen = (votes - (distances * is_near).mean(axis=1) / (reach_samples + 1)).argmax(axis=0)
+    return starts[chosen, np.arange(starts.shape[1])], votes.max(axis=0)
 
 
 def combine_delays(links: Sequence[Links]) -> Offsets:

@@ -8,14 +8,19 @@ import numpy as np
 
 from calibration.arrays import TINY, Complex, Indices, Real, power
 from calibration.carrier import lock_on, smooth_phase
+from calibration.damage import lost_samples, outliers
 from calibration.delay import fit_delay
-from calibration.detection import find_frame, matched_filters
+from calibration.detection import find_frame, level_out, matched_filters, noise_threshold
 from calibration.ofdm import FrameLayout, Received, modulate
 from calibration.sequences import probe_grid
 
 _SIGNIFICANT_SIGMAS = 3.0
 _COST_OF_A_SUBBAND = 0.01
 """In nats of each stream: it stands for a noisier estimate and a slower scheduler."""
+_REFITS = 4
+_LEAST_SYMBOLS = 8
+_DAMAGED_SUBCARRIER = 4.0
+"""Times the median error. Distortion follows the channel over the band, but seldom so far."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +58,14 @@ class ProbeEstimate:
 
     response: Response
     noise: Real
-    """[rx]: the power in the band that the probes do not explain, distortion included."""
+    """[rx]: the power in the band that the probes do not explain, apart from bursts and tones."""
     frequency: float
     """The carrier offset, in cycles per sample."""
     received: Received
-    """The symbols, with the carrier's phase and that delay taken out."""
+    """The symbols that no burst hit, with the carrier's phase and that delay taken out."""
+    clean_share: float = 1.0
+    """Of the capture's symbols, those that no burst hit."""
+    has_lost_samples: bool = False
 
 
 @lru_cache(maxsize=8)
@@ -75,31 +83,50 @@ def estimate_probes(
 ) -> ProbeEstimate | None:
     """Estimate the channel from `antennas` antennas that send `probe_grid`; None if they are not heard.
 
+    Symbols that a burst hit and subcarriers that a tone hit count only as far as their own noise allows.
+
     Args:
         samples: [rx, count], of one or more frames. See `capture_samples`.
         frequency: the carrier offset as last seen, in cycles per sample.
         carrier: the centre frequency over the sample rate.
     """
-    detection = find_frame(samples, _probe_filters(layout, antennas), frequency, search_bins)
+    levelled = level_out(samples[:, : layout.frame_samples], layout.symbol_samples // 2)
+    detection = find_frame(levelled, _probe_filters(layout, antennas), frequency, search_bins)
     if detection is None:
         return None
     probes = probe_grid(layout, antennas)
 
     def despread(received: Received) -> Complex:
         paths: Complex = received.grid.swapaxes(1, 2) @ probes[received.symbol].conj()
-        return paths.reshape(len(paths), -1)
+        return paths.reshape(len(paths), -1) * _by_loudness(received.grid)[:, None]
 
     received, lock = lock_on(layout, samples, detection, carrier, despread)
     sent = probes[received.symbol]
-    h, _, _ = _least_squares(received.grid, sent)
-    delay = fit_delay(h.reshape(len(h), 1, -1), layout.frequencies, layout.slack_samples).item()
+    fit = _fit_around_bursts(received.grid, sent, _by_loudness(received.grid))
+    delay = fit_delay(fit.h.reshape(len(fit.h), 1, -1), layout.frequencies, layout.slack_samples).item()
     received = received.advanced(layout.frequencies, delay)
     frequency = lock.frequency
     for _ in range(2):
-        received, offset = _follow_phase(layout, received, sent)
+        received, offset = _follow_phase(layout, received, sent, fit.weights)
         frequency += offset
-    h, energy, noise = _least_squares(received.grid, sent)
-    return ProbeEstimate(Response(h, energy[:, None] / noise[:, None]), noise, frequency, received)
+    fit = _fit_around_bursts(received.grid, sent, fit.weights)
+
+    levels = fit.errors.mean(axis=1)
+    typical = np.median(levels) + TINY
+    is_damaged = levels > typical * max(_DAMAGED_SUBCARRIER, noise_threshold(len(sent)))
+    noise = fit.errors[~is_damaged].mean(axis=0)
+    precision = (
+        fit.energy[:, None] / np.where(is_damaged[:, None], np.maximum(fit.errors, noise), noise)[..., None]
+    )
+    is_clean = fit.weights == 1
+    return ProbeEstimate(
+        Response(fit.h, precision),
+        noise,
+        frequency,
+        Received(*(part[is_clean] for part in vars(received).values())),
+        float(is_clean.mean()),
+        lost_samples(received.grid.reshape(len(sent), -1), fit.expected.reshape(len(sent), -1)),
+    )
 
 
 def correlate(grid: Complex, sent: Complex) -> tuple[Complex, Real]:
@@ -114,22 +141,64 @@ def predict(h: Complex, sent: Complex) -> Complex:
     return (sent.transpose(1, 0, 2) @ h.astype(np.complex64).swapaxes(1, 2)).transpose(1, 0, 2)
 
 
-def _least_squares(grid: Complex, sent: Complex) -> tuple[Complex, Real, Real]:
-    h, energy = correlate(grid, sent)
-    freedom = grid.shape[0] * grid.shape[1] - np.count_nonzero(energy)
-    return h, energy, power(grid - predict(h, sent)).sum(axis=(0, 1), dtype=float) / freedom + TINY
+@dataclass(frozen=True)
+class _Fit:
+    """Weighted least squares for the response to probes."""
+
+    weights: Real
+    """[symbols]: 1 for a clean symbol, and otherwise the clean ones' error power over its own."""
+    h: Complex
+    energy: Real
+    expected: Complex
+    symbol_errors: Real
+    """[symbols]: the mean power of the error, unweighted."""
+    errors: Real
+    """[subcarriers, rx]: the noise power, as a clean symbol has it."""
 
 
-def _follow_phase(layout: FrameLayout, received: Received, sent: Complex) -> tuple[Received, float]:
-    h, energy, noise = _least_squares(received.grid, sent)
-    expected = predict(smooth_over_band(layout, Response(h, energy[:, None] / noise[:, None])), sent)
-    weights = 1 / noise
-    information = power(expected).sum(axis=1) @ weights + TINY
+def _least_squares(grid: Complex, sent: Complex, weights: Real) -> _Fit:
+    roots = np.sqrt(weights, dtype=np.float32)[:, None, None]
+    h, energy = correlate(grid, sent) if weights.min() == 1 else correlate(grid * roots, sent * roots)
+    expected = predict(h, sent)
+    errors = power(grid - expected)
+    freedom = max(len(grid) - np.count_nonzero(energy) / len(energy), 1)
+    noise = np.tensordot(weights, errors, 1) / freedom + TINY
+    return _Fit(weights, h, energy, expected, errors.mean(axis=(1, 2), dtype=float) + TINY, noise)
+
+
+def _by_loudness(grid: Complex) -> Real:
+    """First weights [symbols], which need no channel: only bursts that outdo the probes show in them."""
+    levels = power(grid).mean(axis=(1, 2), dtype=float) + TINY
+    quiet = np.sort(levels)[len(levels) // 4]
+    return np.where(levels > 3 * quiet, quiet / levels, 1.0)
+
+
+def _fit_around_bursts(grid: Complex, sent: Complex, weights: Real) -> _Fit:
+    """Each fit uncovers weaker bursts, as the stronger ones no longer spoil it."""
+    for _ in range(_REFITS):
+        fit = _least_squares(grid, sent, weights)
+        is_hit = outliers(fit.symbol_errors, grid.shape[1])
+        quiet = fit.symbol_errors[~is_hit].mean()
+        weights = np.where(is_hit, np.minimum(quiet / fit.symbol_errors, 0.99), 1.0)
+        if np.array_equal(is_hit, fit.weights < 1) and (weights > fit.weights / 2).all():
+            break
+    return fit
+
+
+def _follow_phase(
+    layout: FrameLayout, received: Received, sent: Complex, symbol_weights: Real
+) -> tuple[Received, float]:
+    fit = _least_squares(received.grid, sent, symbol_weights)
+    noise = fit.errors.mean(axis=0)
+    is_clean = (symbol_weights == 1) | (np.count_nonzero(symbol_weights == 1) < _LEAST_SYMBOLS)
+    h = smooth_over_band(layout, Response(fit.h, fit.energy[:, None] / noise[:, None]))
+    expected, times = predict(h, sent[is_clean]), received.time_samples[is_clean]
+    information = power(expected).sum(axis=1) @ (1 / noise) + TINY
     # Symbols that hold only weak antennas' cells are pulled towards zero, not trusted.
     information = np.maximum(information, information.mean() / 2)
-    phase = (received.grid * expected.conj()).imag.sum(axis=1) @ weights / information
-    smooth, offset = smooth_phase(received.time_samples, phase, float(np.mean(0.5 / information)))
-    return received.turned(smooth), offset
+    phase = (received.grid[is_clean] * expected.conj()).imag.sum(axis=1) @ (1 / noise) / information
+    smooth, offset = smooth_phase(times, phase, float(np.mean(0.5 / information)))
+    return received.turned(np.interp(received.time_samples, times, smooth)), offset
 
 
 @lru_cache(maxsize=4)
@@ -163,8 +232,9 @@ def subband_channel(layout: FrameLayout, response: Response, first_antennas: Ind
         return means
 
     freedom = layout.subcarriers - layout.subbands
-    scatter = per_group(power(response.h - mean.h[layout.subband_of]))
-    from_noise = per_group(1 / response.precision) * freedom / layout.subcarriers
+    shares = response.precision / response.precision.mean(axis=0)
+    scatter = per_group(power(response.h - mean.h[layout.subband_of]) * shares)
+    from_noise = per_group(shares / response.precision) * freedom / layout.subcarriers
     chance = _SIGNIFICANT_SIGMAS / np.sqrt(max(freedom, 1) * mean.h.shape[1] * antennas)
     variation = np.where(scatter > from_noise * (1 + chance), scatter - from_noise, 0)
     return mean.h, per_group(1 / mean.precision) + variation
@@ -185,4 +255,18 @@ def needed_subbands(layout: FrameLayout, responses: Sequence[Response], choices:
 
     return min(
         choices, key=lambda n: _COST_OF_A_SUBBAND * n + np.mean([loss_nats(n, each) for each in responses])
+    )
+
+
+def subbands_for_noise(profiles: Sequence[Real], choices: Sequence[int]) -> int:
+    """The choice that suits noise which is not flat. `profiles` are [subcarriers], one for each receiver.
+
+    A subband is planned at its mean noise, which hides what its quieter subcarriers could carry.
+    """
+
+    def loss_nats(subbands: int, profile: Real) -> float:
+        return float(np.log(profile.reshape(subbands, -1).mean(axis=1)).mean() - np.log(profile).mean())
+
+    return min(
+        choices, key=lambda n: _COST_OF_A_SUBBAND * n + np.mean([loss_nats(n, each) for each in profiles])
     )

@@ -1,4 +1,4 @@
-"""A radio's own errors: noise floor, DC offset, IQ imbalance and the transmitter's EVM floor.
+"""A radio's own errors: rounding, DC offset, IQ imbalance and the transmitter's EVM floor.
 
 IQ imbalance is written y = x + image conj(x), so 20 log10 abs(image) is the image's level in dB.
 """
@@ -16,23 +16,6 @@ from calibration.sequences import probe_grid
 _SIGNIFICANT_SIGMAS = 3.0
 _PLAUSIBLE_LEAKAGE = 1e-3
 """The power of a transmitter's DC offset, relative to its probes, that is expected before any is measured."""
-
-
-@dataclass(frozen=True)
-class Silence:
-    dc: Complex
-    """[antennas]"""
-    noise: Real
-    """[antennas]: the power in the occupied band."""
-
-
-def measure_silence(samples: Complex, occupied_fraction: float) -> Silence:
-    """From a capture [antennas, count] taken while nothing transmits."""
-    dc = samples.mean(axis=1, dtype=complex)
-    count = samples.shape[1]
-    spectrum = power(np.fft.fft(samples - dc[:, None].astype(np.complex64), norm="forward"))
-    in_band = abs(np.fft.fftfreq(count)) <= occupied_fraction / 2
-    return Silence(dc, spectrum[:, in_band].sum(axis=1, dtype=float) + TINY)
 
 
 def quantisation_noise(samples: Complex, occupied_fraction: float) -> float:
@@ -53,7 +36,8 @@ def clean(samples: Complex, dc: Complex, image: Complex | None) -> Complex:
 def receive_image(samples: Complex, noise: Real) -> tuple[Complex, Real]:
     """The receiver's image [antennas] and its precision, from tones on one side of the carrier, without DC.
 
-    The square of such a signal averages to zero, and to 2 image abs(x)^2 once it has an image.
+    The square of such a signal averages to zero, and to 2 image abs(x)^2 once it has an image. Samples that
+    are left out must be zero.
     """
     window = np.hanning(samples.shape[1])
     total = power(samples) @ window + TINY

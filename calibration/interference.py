@@ -13,6 +13,7 @@ BLOCK_SAMPLES = 64
 BURST_OVER_QUIET = 3.0
 """A block with this many times the quiet level's power holds a burst. Weaker bursts count as noise."""
 MOST_SPURS = 8
+LEVEL_QUANTILES = (np.arange(9) + 0.5) / 9
 
 _QUIET_QUANTILE = 0.15
 _FAINTEST_SPUR = 0.03
@@ -23,6 +24,8 @@ _SILENT_SEGMENT_BLOCKS = 8
 _BUSY_SEGMENT_BLOCKS = 512
 _SPECTRUM_SLICES = 64
 _PADDING = 8
+_TONE_OVER_FLOOR = 20.0
+_REMEMBERED_BLOCKS = 2**14
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,39 @@ class Spur:
     """From the receiver's carrier, in cycles per sample."""
     power: float
     """As a mean over the antennas."""
+
+
+@dataclass(frozen=True)
+class BurstStatistics:
+    """The bursts that a receiver has heard in some stretches of silence."""
+
+    duty: float = 0.0
+    levels: tuple[float, ...] = ()
+    """Evenly spaced quantiles of their power over the quiet level. Empty without bursts."""
+    blocks: int = 0
+    """How long it listened."""
+
+    @classmethod
+    def of_blocks(cls, block_power: Real, least_power: float = 0.0) -> "BurstStatistics":
+        is_burst = find_bursts(block_power, least_power)
+        if not is_burst.any():
+            return cls(blocks=len(block_power))
+        levels = block_power[is_burst] / max(float(np.median(block_power[~is_burst])), least_power, TINY)
+        return cls(
+            float(is_burst.mean()), tuple(np.quantile(levels, LEVEL_QUANTILES).tolist()), len(is_burst)
+        )
+
+    def followed_by(self, later: "BurstStatistics") -> "BurstStatistics":
+        """Both together. What lies far back fades, so that the figures follow the room."""
+        blocks = min(self.blocks, _REMEMBERED_BLOCKS) + later.blocks
+        hit = self.duty * (blocks - later.blocks), later.duty * later.blocks
+        if sum(hit) < 1:
+            return BurstStatistics(blocks=blocks)
+        weights = np.repeat(hit, [len(self.levels), len(later.levels)])
+        levels = np.quantile(
+            self.levels + later.levels, LEVEL_QUANTILES, weights=weights, method="inverted_cdf"
+        )
+        return BurstStatistics(sum(hit) / blocks, tuple(levels.tolist()), blocks)
 
 
 @dataclass(frozen=True)
@@ -47,13 +83,7 @@ class Silence:
     """[BLOCK_SAMPLES, antennas]: its density, lowest frequency first, over the mean in the occupied band."""
     spurs: tuple[Spur, ...]
     """Strongest first."""
-    burst_levels: Real
-    """The power of each block that a burst hit, over the quiet level."""
-    blocks: int
-
-    @property
-    def burst_duty(self) -> float:
-        return len(self.burst_levels) / self.blocks
+    bursts: BurstStatistics
 
     def noise_in_subbands(self, subbands: int, occupied_fraction: float) -> Real:
         """[subbands, antennas], with a mean of one. Flat, unless a shape is beyond doubt."""
@@ -63,7 +93,9 @@ class Silence:
         curves = np.stack([np.interp(points, bins, column) for column in self.noise_spectrum.T], axis=1)
         means = curves.reshape(subbands, -1, curves.shape[1]).mean(axis=1)
         means /= means.mean(axis=0)
-        terms = (self.blocks - len(self.burst_levels)) * max(BLOCK_SAMPLES * occupied_fraction / subbands, 1)
+        terms = (
+            self.bursts.blocks * (1 - self.bursts.duty) * max(BLOCK_SAMPLES * occupied_fraction / subbands, 1)
+        )
         is_shaped = abs(np.log(means)).max(axis=0) > np.log(noise_threshold(int(terms)))
         profile: Real = np.where(is_shaped, means, 1.0)
         return profile
@@ -74,7 +106,7 @@ def measure_silence(samples: Complex, occupied_fraction: float, least_noise: flo
 
     `least_noise` is the converter's own. Below it, a stray count is no burst.
     """
-    blocks = _in_blocks(samples).copy()
+    blocks = _without_filled_gap(_in_blocks(samples)).copy()
     dc = np.zeros(len(samples), complex)
     spurs: list[Spur] = []
     # What is taken out uncovers weaker bursts, and leaving those out uncovers weaker spurs.
@@ -84,8 +116,7 @@ def measure_silence(samples: Complex, occupied_fraction: float, least_noise: flo
         blocks -= offset[:, None, None]
         dc += offset
         level = _block_power(blocks)
-        is_burst = find_bursts(level, least_noise)
-        is_quiet = ~_widened(is_burst)
+        is_quiet = ~_widened(find_bursts(level, least_noise))
         spectrum = power(np.fft.fft((blocks * is_quiet[:, None]).reshape(len(blocks), -1), norm="forward"))
         spectrum /= np.float32(is_quiet.mean())
         frequency = _strongest_tone(spectrum.mean(axis=0), least_noise) if len(spurs) < MOST_SPURS else None
@@ -104,8 +135,7 @@ def measure_silence(samples: Complex, occupied_fraction: float, least_noise: flo
         noise + TINY,
         density / density[in_band].mean(axis=0),
         tuple(sorted(spurs, key=lambda spur: -spur.power)),
-        level[is_burst] / max(float(level[is_quiet].mean()), least_noise, TINY),
-        len(level),
+        BurstStatistics.of_blocks(level, least_noise),
     )
 
 
@@ -118,10 +148,34 @@ def find_bursts(block_power: Real, least_power: float = 0.0) -> NDArray[np.bool_
 
 def peak_apart_from_bursts(samples: Complex, peak: float) -> float:
     """What a capture's `peak` would have been without its bursts."""
-    blocks = _in_blocks(samples)
+    blocks = _without_filled_gap(_in_blocks(samples))
     peaks = np.maximum(abs(blocks.real), abs(blocks.imag)).max(axis=(0, 2))
     is_quiet = ~_widened(find_bursts(_block_power(blocks)))
     return peak if is_quiet.all() else peak * float(peaks[is_quiet].max() / peaks.max())
+
+
+def block_powers(samples: Complex) -> Real:
+    """What `find_bursts` takes, from a capture [antennas, count]."""
+    return _block_power(_without_filled_gap(_in_blocks(samples)))
+
+
+def blank_bursts_beside_tones(samples: Complex, least_noise: float = 0.0) -> tuple[Complex, float, Real]:
+    """A capture of tones with its bursts set to zero, the share that is left, and its noise [antennas].
+
+    Tones beat with each other, so bursts are sought in what remains once the tones are notched out.
+    """
+    blocks = _in_blocks(samples)
+    samples = blocks.reshape(len(blocks), -1)
+    fade = np.hanning(8 * BLOCK_SAMPLES).astype(np.float32)
+    window = np.insert(fade, len(fade) // 2, np.ones(samples.shape[1] - len(fade)))
+    spectrum = np.fft.fft(samples * window, norm="ortho")
+    height = power(spectrum).mean(axis=0)
+    is_tone = np.convolve(height > _TONE_OVER_FLOOR * np.median(height), np.ones(9), "same") > 0
+    rest = power(_in_blocks(np.fft.ifft(spectrum * ~is_tone, norm="ortho"))).mean(axis=2, dtype=float)
+    rest /= np.maximum(np.square(window).reshape(-1, BLOCK_SAMPLES).mean(axis=1), 0.25)
+    is_quiet = ~_widened(find_bursts(rest.mean(axis=0), least_noise))
+    kept = (blocks * is_quiet[:, None]).reshape(samples.shape)
+    return kept, float(is_quiet.mean()), rest[:, is_quiet].mean(axis=1)
 
 
 def remove_spurs(samples: Complex, spurs: Sequence[Spur]) -> Complex:
@@ -150,6 +204,13 @@ def _in_blocks(samples: Complex) -> Complex:
     """[antennas, blocks, BLOCK_SAMPLES], without the samples that are left over."""
     whole = samples.shape[1] // BLOCK_SAMPLES * BLOCK_SAMPLES
     return samples[:, :whole].astype(np.complex64, copy=False).reshape(len(samples), -1, BLOCK_SAMPLES)
+
+
+def _without_filled_gap(blocks: Complex) -> Complex:
+    """Some drivers put zeros in the place of lost samples, which would pass for the quiet level."""
+    empty = np.flatnonzero(~blocks.any(axis=(0, 2)))
+    is_one_run = 0 < len(empty) < blocks.shape[1] / 2 and empty[-1] - empty[0] < len(empty)
+    return np.delete(blocks, empty, axis=1) if is_one_run else blocks
 
 
 def _block_power(blocks: Complex) -> Real:

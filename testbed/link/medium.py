@@ -6,28 +6,48 @@ from typing import Protocol
 from drivers.radio import Capture, Samples
 from schedules import Progress
 from testbed.fleet.protocol import Fleet
+from testbed.link.mishaps import Mishaps
 
 CLIPPING_PEAK = 0.999
 _SAMPLES_IN_A_BATCH = 2**20
+_AGAIN = " again "
+
+
+def repeated(step: str, number: int) -> str:
+    """The name of a step that is taken only if an earlier one leaves a doubt."""
+    return f"{step}{_AGAIN}{number}"
+
+
+def is_repeated(step: str) -> bool:
+    return _AGAIN in step
 
 
 class Medium(Protocol):
     """The air, or a recording of it. Within one sounding, no two steps have the same name."""
 
+    mishaps: Mishaps
+
     def hear(
         self, step: str, frames: Mapping[str, Samples], listeners: Sequence[str], count: int
     ) -> Iterator[tuple[str, Capture]]: ...
+
+    def hear_more(self, step: str, listeners: Sequence[str], count: int) -> Iterator[tuple[str, Capture]]:
+        """Capture the frames of the last step again, without a new push."""
 
 
 class LiveMedium:
     def __init__(self, fleet: Fleet, progress: Progress) -> None:
         self.fleet = fleet
         self.progress = progress
+        self.mishaps = Mishaps()
 
     def hear(
         self, step: str, frames: Mapping[str, Samples], listeners: Sequence[str], count: int
     ) -> Iterator[tuple[str, Capture]]:
         self.fleet.transmit(frames)
+        yield from self.hear_more(step, listeners, count)
+
+    def hear_more(self, step: str, listeners: Sequence[str], count: int) -> Iterator[tuple[str, Capture]]:
         for done, heard in enumerate(self.listen(listeners, count)):
             self.progress(step, done, len(listeners))
             yield heard

@@ -5,15 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.arrays import Real
+from calibration.arrays import Real, power
 from calibration.estimation import ProbeEstimate, Response, estimate_probes, needed_subbands
 from calibration.frames import finish_frame, probe_amplitude
 from calibration.ofdm import capture_samples, modulate
 from calibration.sequences import probe_grid
+from drivers.radio import Samples
 from schedules.support.limits import MAX_TX
 from testbed.bench.model import BenchUser
 from testbed.link.medium import Medium
-from testbed.link.record import Calibration
+from testbed.link.record import Calibration, RadioCalibration
+from testbed.link.retaking import LEAST_CLEAN_SHARE, Take, best_takes, nothing_heard
+
+_UNMEASURED_EVM = 3e-4
 
 
 def amplitudes(calibration: Calibration, senders: Sequence[str]) -> Real:
@@ -46,11 +50,27 @@ def hear_probes(
         waveform = modulate(layout, grid * scale, radio.delay_samples)
         waveform = waveform[np.arange(radio.antennas) % len(waveform)]
         sent[name] = finish_frame(waveform, radio.correction, radio.limit_dbm)
-    for name, capture in medium.hear(step, sent, listeners, capture_samples(layout, frames)):
-        samples = calibration.radios[name].clean(capture.samples)
-        offset = calibration.offset(senders[0], name)
-        if estimate := estimate_probes(layout, samples, total, offset, calibration.carrier):
-            yield name, replace(estimate, response=estimate.response.per_amplitude(amplitude.repeat(counts)))
+    distortion = 3 * max(calibration.radios[name].evm for name in senders) + _UNMEASURED_EVM
+
+    def measure(radio: RadioCalibration, raw: Samples) -> Take[ProbeEstimate | None]:
+        samples, offset = radio.clean(raw), calibration.offset(senders[0], radio.name)
+        estimate = estimate_probes(layout, samples, total, offset, calibration.carrier)
+        if estimate is None:
+            return nothing_heard(radio, samples)
+        # A burst over a whole capture leaves no symbol standing out, and shows only in the noise.
+        signal = power(estimate.response.h).sum(axis=2).mean(axis=0)
+        is_quiet = bool((estimate.noise <= 2 * radio.noise_mw + distortion * signal).all())
+        return Take(
+            replace(estimate, response=estimate.response.per_amplitude(amplitude.repeat(counts))),
+            float(estimate.noise.mean()) / estimate.clean_share,
+            is_quiet and estimate.clean_share >= LEAST_CLEAN_SHARE,
+            estimate.has_lost_samples,
+        )
+
+    count = capture_samples(layout, frames)
+    for name, estimate in best_takes(medium, calibration, step, sent, listeners, count, measure):
+        if estimate:
+            yield name, estimate
 
 
 def resolved(calibration: Calibration, responses: Sequence[Response]) -> Calibration:

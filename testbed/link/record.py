@@ -1,7 +1,7 @@
 """What a calibration found, with the settings for which it holds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from calibration.arrays import Complex, Indices, Real, decibels, power
 from calibration.frames import Correction
 from calibration.frontend import clean
+from calibration.interference import BurstStatistics, Spur, remove_spurs
 from calibration.ofdm import FrameLayout
 from schedules.support.atomic import PathLike
 from testbed.link.storage import read_calibration, write_calibration
@@ -48,6 +49,13 @@ class RadioCalibration:
     delay_samples: float = 0.0
     phase_jitter_rad: float = 0.0
     delay_jitter_samples: float = 0.0
+    spurs: tuple[Spur, ...] = ()
+    bursts: BurstStatistics = field(default_factory=BurstStatistics)
+    """`noise_mw` holds neither these nor the spurs."""
+
+    @property
+    def burst_duty(self) -> float:
+        return self.bursts.duty
 
     @property
     def antennas(self) -> int:
@@ -66,7 +74,9 @@ class RadioCalibration:
         return self.power_dbm
 
     def clean(self, samples: Complex) -> Complex:
-        return clean(samples, self.receive_dc, self.receive_image if self.receive_image.any() else None)
+        """A capture without this receiver's DC offset, IQ imbalance and spurs."""
+        image = self.receive_image if self.receive_image.any() else None
+        return remove_spurs(clean(samples, self.receive_dc, image), self.spurs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +154,7 @@ class Calibration:
     def to_json(self) -> dict[str, Any]:
         """In the units that people read. None stands for what was not measured, or lay under the noise."""
         in_step = self.joint_transmission and len(self.heard_aps) > 1
-        radios = self.radios
+        radios, rate_hz = self.radios, self.sample_rate_hz
         return {
             "measured_at": self.measured_at.isoformat(timespec="seconds"),
             "simulated": self.simulated,
@@ -154,8 +164,8 @@ class Calibration:
             "joint_transmission": self.joint_transmission,
             "joint_transmission_note": self.joint_transmission_note,
             "reciprocity": any(radio.reciprocity.any() for radio in radios.values()),
-            "aps": [_radio_figures(radios[n]) | _ap_figures(radios[n], in_step) for n in self.aps],
-            "user_radios": [_radio_figures(radios[name]) for name in self.user_radios],
+            "aps": [_radio_figures(radios[n], rate_hz) | _ap_figures(radios[n], in_step) for n in self.aps],
+            "user_radios": [_radio_figures(radios[name], rate_hz) for name in self.user_radios],
         }
 
     @classmethod
@@ -173,7 +183,7 @@ def _level_db(powers: Real | float) -> float | None:
     return decibels(float(np.mean(powers))) if np.any(powers) else None
 
 
-def _radio_figures(radio: RadioCalibration) -> dict[str, Any]:
+def _radio_figures(radio: RadioCalibration, sample_rate_hz: float) -> dict[str, Any]:
     return {
         "name": radio.name,
         "antennas": radio.antennas,
@@ -184,6 +194,15 @@ def _radio_figures(radio: RadioCalibration) -> dict[str, Any]:
         "receive_dc_dbm": _level_db(power(radio.receive_dc)),
         "receive_image_db": _level_db(power(radio.receive_image)),
         "reciprocity_error_db": _level_db(radio.reciprocity_error),
+        "burst_duty": radio.burst_duty if radio.bursts.blocks else None,
+        "burst_level_db": decibels(float(np.median(radio.bursts.levels))) if radio.burst_duty else None,
+        "spurs": [
+            {
+                "offset_hz": spur.frequency * sample_rate_hz,
+                "level_db": decibels(spur.power / radio.noise_mw.mean()),
+            }
+            for spur in radio.spurs
+        ],
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration.interference import LEVEL_QUANTILES, MOST_SPURS, BurstStatistics, Spur
 from calibration.ofdm import FrameLayout
 from drivers.checks import MAX_FRAME_SAMPLES
 from schedules.support.atomic import PathLike
@@ -77,6 +78,22 @@ def write_calibration(
             file[f"radios/{key}"] = np.array([r[key] for r in radios], int if kind == "integer" else float)
         for key in _OF_ANTENNAS:
             file[f"antennas/{key}"] = np.concatenate([radio[key] for radio in radios])
+        for key, values in _interference_columns(radios).items():
+            file[f"interference/{key}"] = values
+
+
+def _interference_columns(radios: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    def padded(rows: Sequence[Sequence[float]], width: int) -> Any:
+        return np.array([[*row, *[0.0] * (width - len(row))] for row in rows])
+
+    bursts, spurs = ([radio[key] for radio in radios] for key in ("bursts", "spurs"))
+    return {
+        "burst_duty": [each.duty for each in bursts],
+        "burst_blocks": [each.blocks for each in bursts],
+        "burst_levels": padded([each.levels for each in bursts], len(LEVEL_QUANTILES)),
+        "spur_frequency": padded([[spur.frequency for spur in own] for own in spurs], MOST_SPURS),
+        "spur_mw": padded([[spur.power for spur in own] for own in spurs], MOST_SPURS),
+    }
 
 
 def read_calibration(path: PathLike) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -153,4 +170,30 @@ def _radios(stored: StoredFile) -> list[dict[str, Any]]:
     )
     for key, kind in _OF_ANTENNAS.items():
         columns[key] = np.split(column("antennas", key, kind, int(antennas.sum())), np.cumsum(antennas)[:-1])
+    if "interference/burst_duty" in stored:
+        columns |= _interference(stored, count)
     return [{key: values[index] for key, values in columns.items()} for index in range(count)]
+
+
+def _interference(stored: StoredFile, count: int) -> dict[str, Any]:
+    def column(key: str, lowest: float, highest: float, **width: int) -> Any:
+        values = stored.array(f"interference/{key}", "real", limit=MAX_USERS * MAX_TX)
+        check_shape(values, f"interference/{key}", radios=count, **width)
+        check_range(values, f"interference/{key}", lowest, highest, _MEND)
+        return values.tolist()
+
+    bursts = zip(
+        column("burst_duty", 0, 1),
+        column("burst_levels", 0, math.inf, quantiles=len(LEVEL_QUANTILES)),
+        column("burst_blocks", 0, 2**40),
+        strict=True,
+    )
+    frequencies = column("spur_frequency", -1, 1, spurs=MOST_SPURS)
+    powers = column("spur_mw", 0, math.inf, spurs=MOST_SPURS)
+    return {
+        "bursts": [BurstStatistics(duty, tuple(levels) * (duty > 0), int(n)) for duty, levels, n in bursts],
+        "spurs": [
+            tuple(Spur(*pair) for pair in zip(*own, strict=True) if pair[1])
+            for own in zip(frequencies, powers, strict=True)
+        ],
+    }

@@ -5,7 +5,8 @@ from calibration import capture_samples, estimate_probes, modulate, probe_grid
 from calibration.alignment import Offsets, combine_delays, combine_phases, compare_links
 from calibration.beacons import tone_beacon
 from calibration.estimation import Response, subband_channel
-from calibration.frontend import clean, measure_silence, receive_image, transmit_errors
+from calibration.frontend import clean, receive_image, transmit_errors
+from calibration.interference import measure_silence
 from calibration.reciprocity import fit_reciprocity
 from calibration.tracking import DriftFilter
 from tests.calibration.signals import CARRIER, LAYOUT, capture, gaussian

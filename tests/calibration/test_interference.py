@@ -30,7 +30,7 @@ def decibels(samples):
 @pytest.mark.parametrize("seed", range(5))
 def test_plain_noise_is_flat_and_has_neither_bursts_nor_spurs(seed):
     silence = measure_silence(noise(16384, seed=seed) + 3j, OCCUPIED)
-    assert (silence.burst_duty, silence.spurs) == (0, ())
+    assert (silence.bursts.duty, silence.spurs) == (0, ())
     assert silence.noise == approx(1, rel=0.04) and silence.dc == approx(3j, abs=0.04)
     assert np.all(silence.noise_in_subbands(16, OCCUPIED) == 1)
 
@@ -41,8 +41,8 @@ def test_noise_and_spurs_are_measured_between_bursts(duty, level_db):
     spurs = tone(count, 0.123456, 15) + tone(count, -0.3, 0)
     silence = measure_silence(noise(count) + bursts(count, duty, level_db) + spurs + 2, OCCUPIED)
     assert silence.noise == approx(1, rel=0.04) and silence.dc == approx(2, abs=0.04)
-    assert silence.burst_duty == approx(duty, abs=0.015)
-    assert 10 * np.log10(np.median(silence.burst_levels)) == approx(level_db, abs=1)
+    assert silence.bursts.duty == approx(duty, abs=0.015)
+    assert 10 * np.log10(np.median(silence.bursts.levels)) == approx(level_db, abs=1)
     assert [spur.frequency for spur in silence.spurs] == approx([0.123456, -0.3], abs=2e-6)
     assert [spur.power for spur in silence.spurs] == approx([10**1.5, 1], rel=0.05)
 
@@ -60,7 +60,7 @@ def test_a_steady_neighbour_raises_the_noise_of_its_subbands_only():
     frequencies = np.fft.fftfreq(count)
     louder = np.where((frequencies > 0.2) & (frequencies < 0.36), 10**0.5, 1)
     silence = measure_silence(np.fft.ifft(np.fft.fft(noise(count)) * louder), OCCUPIED)
-    assert (silence.burst_duty, silence.spurs) == (0, ())
+    assert (silence.bursts.duty, silence.spurs) == (0, ())
     levels = silence.noise_in_subbands(4, OCCUPIED) * silence.noise
     assert levels[:2] == approx(1, abs=0.15) and levels[3] == approx(8.7, rel=0.1)
 
@@ -68,7 +68,7 @@ def test_a_steady_neighbour_raises_the_noise_of_its_subbands_only():
 def test_stray_counts_of_a_coarse_converter_are_no_bursts():
     counts = np.rint(noise(16384, -14).view(np.float32)).view(np.complex64)
     silence = measure_silence(counts, OCCUPIED, least_noise=OCCUPIED / 6)
-    assert counts.any() and (silence.burst_duty, silence.spurs) == (0, ())
+    assert counts.any() and (silence.bursts.duty, silence.spurs) == (0, ())
     assert measure_silence(0 * counts, OCCUPIED).spurs == ()
 
 

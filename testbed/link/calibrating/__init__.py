@@ -15,7 +15,8 @@ from testbed.errors import BenchError
 from testbed.link.calibrating.chains import measure_transmitters
 from testbed.link.calibrating.coherence import establish_coherence
 from testbed.link.calibrating.frequency import measure_frequencies
-from testbed.link.calibrating.levels import measure_floors, set_gains
+from testbed.link.calibrating.levels import set_gains
+from testbed.link.calibrating.silence import listen_for_bursts, listen_to_silence, resolved_for_noise
 from testbed.link.layout import finer_subbands
 from testbed.link.medium import LiveMedium
 from testbed.link.record import Calibration, RadioCalibration
@@ -34,7 +35,12 @@ def calibrate(
     aps, users = calibration.aps, calibration.user_radios
     if not aps or not users:
         raise BenchError(f"no {'user' if aps else 'AP'} answers. Try `testbed doctor`.")
-    calibration = measure_floors(medium, set_gains(medium, calibration, aps, users), users)
+    calibration, silences = listen_to_silence(medium, set_gains(medium, calibration, aps, users), users)
+    calibration = listen_for_bursts(medium, calibration, users)
+    if any(calibration.radios[name].burst_duty for name in users):
+        # Both steps look longer now that they expect bursts.
+        calibration, silences = listen_to_silence(medium, set_gains(medium, calibration, aps, users), users)
+    calibration = resolved_for_noise(calibration, list(silences.values()))
     calibration, snr = measure_frequencies(medium, calibration, aps, users)
     if not snr.any():
         raise BenchError("no user heard any AP. Check the antennas, the cables and each AP's power_dbm.")

@@ -8,7 +8,8 @@ from calibration.arrays import Real
 from calibration.estimation import Response
 from calibration.frontend import transmit_errors
 from calibration.reciprocity import fit_reciprocity, match_delay
-from testbed.link.calibrating.levels import measure_floors, set_gains
+from testbed.link.calibrating.levels import set_gains
+from testbed.link.calibrating.silence import measure_floors
 from testbed.link.layout import sounding_frames
 from testbed.link.medium import LiveMedium, Medium
 from testbed.link.probing import amplitudes, hear_probes, resolved

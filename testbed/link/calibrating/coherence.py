@@ -1,7 +1,7 @@
 """The re-push test: the APs may transmit jointly only if their timing and phase survive a new push."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,27 +9,33 @@ import numpy as np
 
 from calibration.alignment import (
     Offsets,
+    agreed_starts,
     best_listeners,
     combine_delays,
     combine_phases,
     compare_links,
     rms_step,
+    stray_pushes,
 )
 from calibration.arrays import Real, wrap
-from calibration.estimation import Response, subband_channel
+from calibration.estimation import subband_channel
+from testbed.link.calibrating.frequency import measure_frequencies
 from testbed.link.calibrating.timing import align_starts, measure_starts
 from testbed.link.medium import Medium
 from testbed.link.probing import hear_probes, resolved
 from testbed.link.record import Calibration
+from testbed.link.slips import DELAY_LIMIT_SAMPLES, Push, links_between, misalignment
 
 logger = logging.getLogger(__name__)
 
 PHASE_LIMIT_DEG = 10.0
-DELAY_LIMIT_SAMPLES = 0.1
-"""Either jitter alone leaves a null under 20 dB deep."""
+"""Such a jitter leaves a null under 20 dB deep."""
 
-_BEACON_PUSHES = 3
-_PROBE_PUSHES = 7
+_AGREEING_BEACONS, _MOST_BEACONS = 3, 9
+_PROBE_PUSHES, _MOST_PROBE_PUSHES = 7, 35
+_LEAST_STEADY_PUSHES = 5
+_PLAINLY_RARE, _RARE = 0.2, 0.35
+"""Shares of an AP's pushes. Strays that are rare are pushed again in use, and do not count as jitter."""
 _MEND = {
     "shared-clock": "Check the reference clock's cable to each AP, or write sync: free.",
     "triggered": "Check the clock and trigger cables to each AP, or write a lower sync level.",
@@ -60,27 +66,21 @@ def establish_coherence(medium: Medium, calibration: Calibration, snr: Real) -> 
 def _in_step(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> Calibration | str:
     """The calibration for joint transmission, or the measurement that forbids it."""
     aps, length = calibration.heard_aps, calibration.layout.frame_samples
-    if _carrier_spread_hz(calibration) > calibration.sample_rate_hz / length:
+    limit_hz = calibration.sample_rate_hz / length
+    if _carrier_spread_hz(calibration) > limit_hz:
+        calibration, _ = measure_frequencies(medium, calibration, aps, calibration.user_radios)
+    if _carrier_spread_hz(calibration) > limit_hz:
         return _carriers_apart(calibration)
     joint = replace(calibration, joint_transmission=True)
     joint = joint.updated({name: {"frequency_offset_hz": 0.0} for name in aps})
 
-    starts = np.array([measure_starts(medium, joint, listeners) for _ in range(_BEACON_PUSHES)])
-    moved = abs(wrap(starts - starts[0], length)).max(axis=0)
-    # Under multipath the beacon's peak may hop between paths. The probes judge such small steps.
-    if moved.max() > calibration.layout.slack_samples:
-        return (
-            f"the frames of {aps[moved.argmax()]} moved by {moved.max():.0f} samples against those of "
-            f"{aps[0]} from one push to the next"
-        )
-    joint = align_starts(medium, joint, starts[0], listeners)
-
-    pushes = [
-        {name: each.response for name, each in hear_probes(medium, joint, "re-push test", aps, listeners)}
-        for _ in range(_PROBE_PUSHES)
-    ]
+    starts = _usual_starts(medium, joint, listeners)
+    if isinstance(starts, str):
+        return starts
+    joint = align_starts(medium, joint, starts, listeners)
+    pushes = _usual_pushes(medium, joint, listeners)
     # Only now does it show that users are nearer to one AP than to another.
-    joint = resolved(joint, list(pushes[0].values()))
+    joint = resolved(joint, list(max(pushes, key=len).values()))
     phases, delays = _steps_between(joint, pushes)
     if not phases:
         return "no user could make out the APs' probes when they were sent together"
@@ -104,9 +104,47 @@ def _in_step(medium: Medium, calibration: Calibration, listeners: Sequence[str])
     )
 
 
-def _steps_between(
-    calibration: Calibration, pushes: Sequence[Mapping[str, Response]]
-) -> tuple[list[Offsets], list[Offsets]]:
+def _usual_starts(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> Real | str:
+    """The starts [APs] on which several pushes of the beacon agree, or how they moved."""
+    aps, layout = calibration.heard_aps, calibration.layout
+    starts = np.empty((0, len(aps)))
+    while len(starts) < _MOST_BEACONS:
+        starts = np.vstack([starts, measure_starts(medium, calibration, listeners)])
+        # Under multipath the beacon's peak may hop between paths. The probes judge such small steps.
+        usual, votes = agreed_starts(starts, layout.slack_samples, layout.frame_samples)
+        if votes.min() >= _AGREEING_BEACONS:
+            return usual
+    worst = votes.argmin()
+    moved = abs(wrap(np.diff(starts[:, worst]), layout.frame_samples)).max()
+    return (
+        f"the frames of {aps[worst]} moved by {moved:.0f} samples against those of {aps[0]} "
+        "from one push to the next"
+    )
+
+
+def _usual_pushes(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> list[Push]:
+    """Pushes of the probes without those that strayed, or all of them if strays are common."""
+    aps = calibration.heard_aps
+    firsts = calibration.first_antennas(aps)
+    pushes: list[Push] = []
+    for _ in range(_MOST_PROBE_PUSHES // _PROBE_PUSHES):
+        for _ in range(_PROBE_PUSHES):
+            heard = hear_probes(medium, calibration, "re-push test", aps, listeners)
+            pushes.append({name: each.response for name, each in heard})
+        reference = min(pushes, key=lambda push: misalignment(calibration.layout, push, firsts))
+        links = [links_between(calibration.layout, push, reference, firsts) for push in pushes]
+        slipped = stray_pushes([combine_delays(each) for each in links], DELAY_LIMIT_SAMPLES)
+        turned = stray_pushes([combine_phases(each) for each in links], np.radians(PHASE_LIMIT_DEG))
+        strays = slipped | turned
+        usual = [push for push, row in zip(pushes, strays, strict=True) if not row.any()]
+        if strays.mean(axis=0).max() <= _PLAINLY_RARE and len(usual) >= _LEAST_STEADY_PUSHES:
+            break
+    medium.mishaps.pushes += len(pushes)
+    medium.mishaps.late_pushes += int(slipped.any(axis=1).sum())
+    return usual if strays.mean(axis=0).max() <= _RARE and len(usual) > 1 else pushes
+
+
+def _steps_between(calibration: Calibration, pushes: Sequence[Push]) -> tuple[list[Offsets], list[Offsets]]:
     """How the APs' phases and delays moved from each push of the probes to the next."""
     aps, layout = calibration.heard_aps, calibration.layout
     firsts = calibration.first_antennas(aps)

@@ -1,17 +1,17 @@
-"""Receive gains that leave room for beamforming, and each receiver's noise floor and DC offset."""
+"""Receive gains that leave room for beamforming."""
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-
-import numpy as np
 
 from calibration.beacons import timing_beacon
 from calibration.frames import Correction, finish_frame, probe_amplitude
-from calibration.frontend import measure_silence, quantisation_noise
+from calibration.frontend import quantisation_noise
+from calibration.interference import peak_apart_from_bursts
 from drivers.radio import OCCUPIED_FRACTION, Samples
 from schedules.support.checks import listed
-from testbed.link.medium import CLIPPING_PEAK, LiveMedium, Medium
+from testbed.link.medium import CLIPPING_PEAK, LiveMedium
 from testbed.link.record import Calibration
 
 logger = logging.getLogger(__name__)
@@ -20,9 +20,10 @@ _HIGHEST_PEAK, _LOWEST_PEAK = 0.5, 0.04
 _TOLERANCE_DB = 3.0
 _LONGEST_STEP_DB = 30.0
 _STEP_WHEN_CLIPPING_DB = -20.0
-_ROUNDS = 8
-_PEAK_SAMPLES = 2048
-_SILENCE_SAMPLES = 16384
+_ROUNDS = 16
+_PEAK_SAMPLES, _PEAK_SAMPLES_AMID_BURSTS = 2048, 16384
+_LOOKS_BEFORE_LOWERING = 3
+"""A burst may cover a whole capture. It can only make the signal seem stronger than it is."""
 
 
 def beacon_frames(calibration: Calibration, senders: Sequence[str]) -> dict[str, Samples]:
@@ -50,24 +51,31 @@ def set_gains(
         {name: calibration.radios[name].receive_gain_db for name in listeners}
     )
     radios, searching = medium.fleet.present, list(listeners)
-    peaks, rounding_mw = {}, {}
+    peaks: defaultdict[str, list[float]] = defaultdict(list)
+    rounding_mw = {}
+    has_bursts = any(calibration.radios[name].burst_duty for name in listeners)
     medium.fleet.transmit({name: beacon_frames(calibration, [name])[name] for name in senders})
     for done in range(_ROUNDS):
         medium.progress("receive gains", done, _ROUNDS)
-        wanted_db = {}
-        for name, capture in medium.listen(searching, _PEAK_SAMPLES):
-            peaks[name] = capture.peak
+        wanted_db, in_doubt = {}, []
+        for name, capture in medium.listen(
+            searching, _PEAK_SAMPLES_AMID_BURSTS if has_bursts else _PEAK_SAMPLES
+        ):
+            peaks[name].append(peak_apart_from_bursts(capture.samples, capture.peak))
             rounding_mw[name] = quantisation_noise(capture.samples, OCCUPIED_FRACTION)
             lowest_db, highest_db = radios[name].receive_gain_range_db
-            step_db = _step_db(capture.peak, target)
+            step_db = _step_db(min(peaks[name]), target)
             gain_db = min(max(gains_db[name] + step_db, lowest_db), highest_db)
-            if abs(step_db) > _TOLERANCE_DB and abs(gain_db - gains_db[name]) >= 1:
+            if step_db < -_TOLERANCE_DB and len(peaks[name]) < _LOOKS_BEFORE_LOWERING:
+                in_doubt.append(name)
+            elif abs(step_db) > _TOLERANCE_DB and abs(gain_db - gains_db[name]) >= 1:
                 wanted_db[name] = gain_db
-        if not wanted_db:
+                del peaks[name]
+        if wanted_db:
+            gains_db |= medium.fleet.set_receive_gains(wanted_db)
+        if not (searching := [*wanted_db, *in_doubt]):
             break
-        gains_db |= medium.fleet.set_receive_gains(wanted_db)
-        searching = list(wanted_db)
-    if clipping := [name for name, peak in peaks.items() if peak >= CLIPPING_PEAK]:
+    if clipping := [name for name, seen in peaks.items() if min(seen) >= CLIPPING_PEAK]:
         logger.warning(
             "The receiver of %s clips even at its lowest gain. Lower power_dbm, or add attenuators.",
             listed(clipping),
@@ -84,13 +92,3 @@ def _step_db(peak: float, target: float) -> float:
     if peak >= CLIPPING_PEAK:
         return _STEP_WHEN_CLIPPING_DB
     return min(20 * math.log10(target / max(peak, 1e-9)), _LONGEST_STEP_DB)
-
-
-def measure_floors(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> Calibration:
-    """Noise and DC, with every transmitter muted. Both depend on the gain."""
-    floors = {}
-    for name, capture in medium.hear("silence", {}, listeners, _SILENCE_SAMPLES):
-        silence = measure_silence(capture.samples, OCCUPIED_FRACTION)
-        noise_mw = np.maximum(silence.noise, calibration.radios[name].quantisation_mw)
-        floors[name] = {"noise_mw": noise_mw, "receive_dc": silence.dc}
-    return calibration.updated(floors)

@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.alignment import chain_starts, combine, link_delays
+from calibration.alignment import arrival_delays, chain_starts
 from calibration.arrays import Real
-from calibration.detection import find_frame, matched_filters
+from calibration.detection import Detection, find_frame, level_out, matched_filters
+from calibration.interference import BLOCK_SAMPLES
+from drivers.radio import Samples
 from testbed.link.calibrating.levels import beacon_frames
 from testbed.link.layout import around_gaps, most_frames
 from testbed.link.medium import Medium
-from testbed.link.probing import hear_probes
-from testbed.link.record import Calibration
+from testbed.link.record import Calibration, RadioCalibration
+from testbed.link.retaking import Take, best_takes, nothing_heard
+from testbed.link.slips import hear_in_step
 
 _WITHIN_PREFIX_SAMPLES = 2
 """A smaller offset is left to the delay, since every distinct shift costs the frame a symbol."""
@@ -25,12 +28,24 @@ def measure_starts(medium: Medium, calibration: Calibration, listeners: Sequence
     aps, length = calibration.heard_aps, calibration.layout.frame_samples
     frames = beacon_frames(calibration, aps)
     filters = [matched_filters(frames[name]) for name in aps]
+
+    def measure(radio: RadioCalibration, raw: Samples) -> Take[list[Detection | None] | None]:
+        samples = radio.clean(raw)
+        levelled = level_out(samples, BLOCK_SAMPLES)
+        found = [
+            find_frame(levelled, own, calibration.offset(ap, radio.name))
+            for ap, own in zip(aps, filters, strict=True)
+        ]
+        return Take(found, 0.0, is_clean=True) if any(found) else nothing_heard(radio, samples)
+
     starts, strength = np.zeros((2, len(listeners), len(aps)))
-    for row, (name, capture) in enumerate(medium.hear("frame starts", frames, listeners, length)):
-        samples = calibration.radios[name].clean(capture.samples)
-        for column, ap in enumerate(aps):
-            if found := find_frame(samples, filters[column], calibration.offset(ap, name)):
-                starts[row, column], strength[row, column] = found.start_samples, found.strength
+    for name, detections in best_takes(
+        medium, calibration, "frame starts", frames, listeners, length, measure
+    ):
+        for column, found in enumerate(detections or ()):
+            if found:
+                place = listeners.index(name), column
+                starts[place], strength[place] = found.start_samples, found.strength
     return chain_starts(starts, strength, length)
 
 
@@ -48,15 +63,11 @@ def align_starts(
     )
     frames = min(_FRAMES, most_frames(calibration.layout, int(calibration.antenna_counts(aps).sum())))
     firsts = calibration.first_antennas(aps)
-    responses = [
-        each.response for _, each in hear_probes(medium, calibration, "delays", aps, listeners, frames)
-    ]
+    heard = hear_in_step(medium, calibration, "delays", aps, listeners, frames)
+    responses = [each.response for each in heard.values()]
     if not responses:
         return calibration
-    delays, information = np.array(
-        [link_delays(calibration.layout, each, firsts) for each in responses]
-    ).swapaxes(0, 1)
-    late = combine(delays, information).solve()
+    late = arrival_delays(calibration.layout, responses, firsts).solve()
     phases = np.angle(responses[0].h[:, 0, firsts].sum(axis=0))
     return calibration.updated(
         {

@@ -1,7 +1,7 @@
 """Sounding: from captures to Channels. It sees only a Medium, so it runs on a recording as on the air."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from calibration.arrays import Real
 from calibration.change import changed_share
 from calibration.estimation import subband_channel
+from calibration.interference import Silence
 from drivers.radio import OCCUPIED_FRACTION
 from schedules import Channels, Uncertainty
 from testbed.bench.model import BenchUser
 from testbed.link.calibrating.frequency import fit_frequencies
-from testbed.link.calibrating.levels import measure_floors
+from testbed.link.calibrating.silence import listen_to_silence
 from testbed.link.medium import Medium
 from testbed.link.probing import rows_of
 from testbed.link.record import Calibration
@@ -30,7 +31,7 @@ def sound(
         on_radio[user.radio].append(index)
     radios = list(on_radio)
     listening = radios + (calibration.heard_aps if method == "reciprocity" else [])
-    calibration = measure_floors(medium, calibration, listening)
+    calibration, silences = listen_to_silence(medium, calibration, listening)
 
     columns = calibration.spans(aps)
     antennas = [len(user.antennas) for user in users]
@@ -60,6 +61,7 @@ def sound(
         ap_names=aps,
         center_frequency_hz=calibration.center_frequency_hz,
         bandwidth_hz=calibration.sample_rate_hz * OCCUPIED_FRACTION,
+        noise_profile_db=_noise_profile_db(silences, users, layout.subbands),
         uncertainty=Uncertainty(
             error,
             [ap.phase_jitter_rad for ap in transmitters],
@@ -76,6 +78,15 @@ def sound(
         },
     )
     return channels, fit_frequencies(calibration, aps, radios, offsets, heard)
+
+
+def _noise_profile_db(
+    silences: Mapping[str, Silence], users: Sequence[BenchUser], subbands: int
+) -> Real | None:
+    """[subbands, users], or None if all noise is flat."""
+    profiles = {name: silences[name].noise_in_subbands(subbands, OCCUPIED_FRACTION) for name in silences}
+    profile = np.stack([profiles[user.radio][:, rows_of(user)].mean(axis=1) for user in users], axis=1)
+    return None if np.allclose(profile, 1) else 10 * np.log10(profile)
 
 
 def channel_change(old: Channels, new: Channels) -> dict[str, float]:

@@ -6,22 +6,25 @@ The APs have not moved, though. What they hear of each other is kept in the file
 
 import itertools
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from calibration.arrays import Real
 from calibration.estimation import subband_channel
 from schedules import Channels, Uncertainty
 from schedules.support.atomic import PathLike
 from testbed.bench.model import Bench
 from testbed.errors import BenchError, InputError
-from testbed.link.calibrating.levels import measure_floors, set_gains
+from testbed.link.calibrating.levels import set_gains
+from testbed.link.calibrating.silence import measure_floors
 from testbed.link.compatibility import check_same_frequency
 from testbed.link.medium import LiveMedium
-from testbed.link.probing import hear_probes
 from testbed.link.realigning import Reference, realign
 from testbed.link.record import Calibration
+from testbed.link.slips import hear_in_step
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +44,7 @@ def measure_anchor(medium: LiveMedium, calibration: Calibration) -> dict[str, An
     calibration = measure_floors(medium, set_gains(medium, calibration, aps, listeners), listeners)
     layout = replace(calibration.layout, subbands=min(calibration.layout.subbands, _MOST_SUBBANDS))
     heard = {}
-    for name, estimate in hear_probes(medium, calibration, "anchor", aps, listeners):
+    for name, estimate in hear_in_step(medium, calibration, "anchor", aps, listeners).items():
         h, error = subband_channel(
             layout, estimate.response.rows(_FIRST_ANTENNA), calibration.first_antennas(aps)
         )
@@ -124,6 +127,7 @@ def appended(earlier: Channels, new: Channels) -> Channels:
             [np.pad(part.h, ((0, 0), (0, 0), (0, rx - part.rx), (0, 0))) for part in parts], axis=1
         ),
         noise_dbm=np.concatenate([part.noise_dbm for part in parts]),
+        noise_profile_db=_joined_profiles(parts),
         user_antennas=np.concatenate([part.user_antennas for part in parts]),
         user_names=names,
         user_positions_m=None,
@@ -140,4 +144,15 @@ def appended(earlier: Channels, new: Channels) -> Channels:
                 new.provenance | {"users": names[earlier.users :]},
             ],
         },
+    )
+
+
+def _joined_profiles(parts: Sequence[Channels]) -> Real | None:
+    if all(part.noise_profile_db is None for part in parts):
+        return None
+    return np.hstack(
+        [
+            np.zeros((part.subbands, part.users)) if part.noise_profile_db is None else part.noise_profile_db
+            for part in parts
+        ]
     )

@@ -12,6 +12,7 @@ from testbed.link.layout import sounding_frames
 from testbed.link.medium import Medium
 from testbed.link.probing import hear_probes
 from testbed.link.record import Calibration
+from testbed.link.slips import hear_in_step
 
 _BEAMS = 2
 """A single beam would fade at some user, and leave that AP's phase unknown there."""
@@ -40,7 +41,8 @@ def explicit(medium: Medium, calibration: Calibration, radios: Sequence[str]) ->
     frames = _frames(calibration)
     for number, group in enumerate(calibration.groups):
         spans = calibration.spans(group)
-        for radio, estimate in hear_probes(medium, calibration, f"downlink {number}", group, radios, frames):
+        heard = hear_in_step(medium, calibration, f"downlink {number}", group, radios, frames)
+        for radio, estimate in heard.items():
             for ap, span in spans.items():
                 yield Link(ap, radio, estimate.response.columns(span), estimate.frequency)
 
@@ -53,9 +55,7 @@ def by_reciprocity(medium: Medium, calibration: Calibration, radios: Sequence[st
     """
     aps, frames = calibration.heard_aps, _frames(calibration)
     is_joint = calibration.joint_transmission and len(aps) > 1
-    beams = (
-        dict(hear_probes(medium, calibration, "beams", aps, radios, frames, beams=_BEAMS)) if is_joint else {}
-    )
+    beams = hear_in_step(medium, calibration, "beams", aps, radios, frames, _BEAMS) if is_joint else {}
     edges = [0, *calibration.antenna_counts(aps).clip(max=_BEAMS).cumsum().tolist()]
     for number, name in enumerate(radios):
         user = calibration.radios[name]

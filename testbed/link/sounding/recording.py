@@ -14,7 +14,8 @@ from testbed.bench.model import BenchUser
 from testbed.errors import InputError
 from testbed.files.iq_recordings import META, read_recording, write_recording
 from testbed.files.text.text import read_text
-from testbed.link.medium import Medium
+from testbed.link.medium import Medium, is_repeated
+from testbed.link.mishaps import Mishaps
 from testbed.link.record import Calibration
 from testbed.link.sounding import sound
 
@@ -82,18 +83,27 @@ def _path(folder: Path, calibration: Calibration, step: str, radio: str) -> Path
 class _Recorder:
     def __init__(self, folder: Path, calibration: Calibration, medium: Medium) -> None:
         self._folder, self._calibration, self._medium = folder, calibration, medium
+        self._senders = ""
+        self.mishaps = medium.mishaps
 
     def hear(
         self, step: str, frames: Mapping[str, Samples], listeners: Sequence[str], count: int
     ) -> Iterator[tuple[str, Capture]]:
+        self._senders = ", ".join(frames)
+        return self._recorded(step, self._medium.hear(step, frames, listeners, count))
+
+    def hear_more(self, step: str, listeners: Sequence[str], count: int) -> Iterator[tuple[str, Capture]]:
+        return self._recorded(step, self._medium.hear_more(step, listeners, count))
+
+    def _recorded(self, step: str, captures: Iterator[tuple[str, Capture]]) -> Iterator[tuple[str, Capture]]:
         calibration = self._calibration
-        for name, capture in self._medium.hear(step, frames, listeners, count):
+        for name, capture in captures:
             write_recording(
                 _path(self._folder, calibration, step, name),
                 capture.samples,
                 sample_rate_hz=calibration.sample_rate_hz,
                 center_frequency_hz=calibration.center_frequency_hz,
-                description=f"{name} hears {', '.join(frames) or 'silence'}, in sqrt(mW)",
+                description=f"{name} hears {self._senders or 'silence'}, in sqrt(mW)",
                 hardware=calibration.radios[name].driver + " (simulated)" * calibration.simulated,
                 overwrite=True,
             )
@@ -103,12 +113,18 @@ class _Recorder:
 class _Playback:
     def __init__(self, folder: Path, calibration: Calibration) -> None:
         self._folder, self._calibration = folder, calibration
+        self.mishaps = Mishaps()
 
     def hear(
         self, step: str, frames: Mapping[str, Samples], listeners: Sequence[str], count: int
     ) -> Iterator[tuple[str, Capture]]:
+        return self.hear_more(step, listeners, count)
+
+    def hear_more(self, step: str, listeners: Sequence[str], count: int) -> Iterator[tuple[str, Capture]]:
         for name in listeners:
             path = _path(self._folder, self._calibration, step, name)
+            if is_repeated(step) and not path.exists():
+                continue  # The first release took no step twice.
             samples = read_recording(path, count=count).samples.astype(np.complex64, order="C")
             antennas = self._calibration.radios[name].antennas
             if len(samples) != antennas or not np.isfinite(samples).all():
