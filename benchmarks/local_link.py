@@ -17,7 +17,10 @@ def open_local_link(bench: Bench) -> Iterator[tuple[LinkSession, BenchAir]]:
         raise InputError(
             "only `sim` radios can run without nodes, whose watchdog mutes a board. Use open_link."
         )
-    with start_air(bench, in_process=True) as air, closing(LocalFleet(bench, air.address)) as fleet:
+    with (
+        start_air(bench, in_process=True) as air,
+        closing(LocalFleet(bench, air.address, air.clock)) as fleet,
+    ):
         link = LinkSession(bench, fleet)
         link.configure()
         yield link, air

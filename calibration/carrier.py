@@ -55,7 +55,7 @@ def smooth_phase(time_samples: Real, phase_rad: Real, variance: float) -> tuple[
     line = phase_rad.mean() + slope * time
     wobble = phase_rad - line
     spectrum = np.fft.rfft(np.concatenate([wobble, wobble[::-1]]))
-    starts = 2 ** np.arange(1, len(wobble).bit_length() - 1)
+    starts = 2 ** np.arange(1, max(len(wobble).bit_length() - 1, 2))
     starts[0] = 0
     widths = np.diff(starts, append=len(spectrum))
     level = np.add.reduceat(power(spectrum), starts) / widths / (2 * len(wobble))

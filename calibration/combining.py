@@ -40,7 +40,7 @@ class Combiner:
                 self._choices.append((blocks, count, inverse))
 
     def equalise(self, grid: Complex) -> tuple[Complex, Indices, Real]:
-        """The streams [symbols, subcarriers, streams], the blocks used, and each stream's mean squared error.
+        """The streams [symbols, subcarriers, streams], the blocks used, and the error [subcarriers, streams].
 
         Wide blocks average more pilots, and narrow ones follow the channel. Akaike's final prediction error,
         taken on the pilots, chooses between them.
@@ -53,10 +53,10 @@ class Combiner:
             weights = inverse @ block_cross
             error = 1 - (weights.conj() * block_cross).real.sum(axis=1) / count
             error = np.maximum(error, LEAST_ERROR) * ((count + rx) / (count - rx))
-            candidates.append((count[:, 0] @ np.log(error) / count.sum(), blocks, weights))
-        log_error, blocks, weights = min(candidates, key=lambda candidate: candidate[0].sum())
+            candidates.append((count[:, 0] @ np.log(error) / count.sum(), blocks, weights, error))
+        _, blocks, weights, error = min(candidates, key=lambda candidate: candidate[0].sum())
         block_of = np.searchsorted(blocks, np.arange(len(heard)), side="right") - 1
-        return (heard @ weights[block_of]).astype(np.complex64).transpose(1, 0, 2), blocks, np.exp(log_error)
+        return (heard @ weights[block_of]).astype(np.complex64).transpose(1, 0, 2), blocks, error[block_of]
 
     def _by_subcarrier(self, grid: Complex) -> Complex:
         scaled: Complex = np.multiply(grid.transpose(1, 0, 2), self._scale, dtype=complex, order="C")

@@ -15,6 +15,13 @@ _LOSS_EVIDENCE_NATS = 18.0
 _ZERO_RUN = np.arange(-12, 12)
 
 
+def loudness_weights(grid: Complex) -> Real:
+    """First weights [symbols], which need no channel: only bursts that outdo the signal show in them."""
+    levels = power(grid).mean(axis=(1, 2), dtype=float) + TINY
+    quiet = np.sort(levels)[len(levels) // 4]
+    return np.where(levels > 3 * quiet, quiet / levels, 1.0)
+
+
 def outliers(levels: Real, cells: int) -> Flags:
     """Which of `levels` [symbols or subcarriers] stand out from the quiet ones, even if those are few.
 

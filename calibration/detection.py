@@ -50,12 +50,17 @@ def level_out(samples: Complex, block_samples: int) -> Complex:
 
 
 def find_frame(
-    samples: Complex, filters: Complex, frequency: float, search_bins: int = 0
+    samples: Complex,
+    filters: Complex,
+    frequency: float,
+    search_bins: int = 0,
+    coherent_samples: int | None = None,
 ) -> Detection | None:
     """Correlate a whole frame with each template, whose channels are unknown, and add the powers.
 
     The whole frame's gain reaches 20 dB and more below the noise, but only if the carrier is right to half a
     turn a frame. Offsets up to `search_bins` turns a frame from `frequency` are tried, nearest first.
+    `coherent_samples` is that frame's length, if the templates end in silence.
     """
     length = filters.shape[1]
     frame = samples[:, :length]
@@ -63,7 +68,7 @@ def find_frame(
     threshold = noise_threshold(len(frame) * len(filters))
     best = None
     for half_bins in sorted(range(-2 * search_bins, 2 * search_bins + 1), key=abs):
-        trial = frequency + half_bins / (2 * length)
+        trial = frequency + half_bins / (2 * (coherent_samples or length))
         spectra = np.fft.fft(frame * turn(-trial * np.arange(length)), norm="ortho")
         score = sum(power(np.fft.ifft(filters * spectrum)).sum(axis=0) for spectrum in spectra)
         peak = float(np.max(score) / (np.mean(score) + TINY))

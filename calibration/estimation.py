@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.arrays import TINY, Complex, Indices, Real, power
 from calibration.carrier import lock_on, smooth_phase
-from calibration.damage import lost_samples, outliers
+from calibration.damage import lost_samples, loudness_weights, outliers
 from calibration.delay import fit_delay
 from calibration.detection import find_frame, level_out, matched_filters, noise_threshold
 from calibration.ofdm import FrameLayout, Received, modulate
@@ -98,11 +98,11 @@ def estimate_probes(
 
     def despread(received: Received) -> Complex:
         paths: Complex = received.grid.swapaxes(1, 2) @ probes[received.symbol].conj()
-        return paths.reshape(len(paths), -1) * _by_loudness(received.grid)[:, None]
+        return paths.reshape(len(paths), -1) * loudness_weights(received.grid)[:, None]
 
     received, lock = lock_on(layout, samples, detection, carrier, despread)
     sent = probes[received.symbol]
-    fit = _fit_around_bursts(received.grid, sent, _by_loudness(received.grid))
+    fit = _fit_around_bursts(received.grid, sent, loudness_weights(received.grid))
     delay = fit_delay(fit.h.reshape(len(fit.h), 1, -1), layout.frequencies, layout.slack_samples).item()
     received = received.advanced(layout.frequencies, delay)
     frequency = lock.frequency
@@ -164,13 +164,6 @@ def _least_squares(grid: Complex, sent: Complex, weights: Real) -> _Fit:
     freedom = max(len(grid) - np.count_nonzero(energy) / len(energy), 1)
     noise = np.tensordot(weights, errors, 1) / freedom + TINY
     return _Fit(weights, h, energy, expected, errors.mean(axis=(1, 2), dtype=float) + TINY, noise)
-
-
-def _by_loudness(grid: Complex) -> Real:
-    """First weights [symbols], which need no channel: only bursts that outdo the probes show in them."""
-    levels = power(grid).mean(axis=(1, 2), dtype=float) + TINY
-    quiet = np.sort(levels)[len(levels) // 4]
-    return np.where(levels > 3 * quiet, quiet / levels, 1.0)
 
 
 def _fit_around_bursts(grid: Complex, sent: Complex, weights: Real) -> _Fit:

@@ -53,17 +53,41 @@ def make_frame(part: ApSchedule, set_index: int, correction: Correction) -> Samp
     return finish_frame(set_waveform(part, set_index, correction.delay_samples), correction, part.power_dbm)
 
 
-def set_waveform(part: ApSchedule, set_index: int, delay_samples: float = 0.0) -> Complex:
+def set_waveform(
+    part: ApSchedule, set_index: int, delay_samples: float = 0.0, symbols: Complex | None = None
+) -> Complex:
+    """`symbols` [symbols, subcarriers, streams] are the pilots and the payload; by default, known QPSK."""
     layout, pilots = part.layout, part.pilot_symbols
     precoder = part.precoders[set_index][layout.subband_of]
     antennas, streams = precoder.shape[1:]
-    by_subcarrier = stream_grid(layout, streams).transpose(1, 0, 2) @ precoder.transpose(0, 2, 1)
+    symbols = stream_grid(layout, streams) if symbols is None else symbols
+    by_subcarrier = symbols.transpose(1, 0, 2) @ precoder.transpose(0, 2, 1)
     grid = by_subcarrier.transpose(1, 0, 2)
     if pilots:
         own = slice(part.first_antenna, part.first_antenna + antennas)
         amplitude = PILOT_AMPLITUDE * probe_amplitude(part.power_dbm, antennas)
         grid[:pilots] = probe_grid(layout, part.total_antennas)[:pilots, :, own] * amplitude
     return modulate(layout, grid, delay_samples)
+
+
+def probe_waveform(part: ApSchedule, delay_samples: float = 0.0) -> Complex:
+    """A whole frame of this AP's probes."""
+    antennas = part.precoders.shape[2]
+    grid = probe_grid(part.layout, part.total_antennas)[..., part.first_antenna :][..., :antennas]
+    return modulate(part.layout, grid * probe_amplitude(part.power_dbm, antennas), delay_samples)
+
+
+def slot_waveforms(
+    parts: Sequence[ApSchedule], set_index: int, delays_samples: Sequence[float], symbols: Complex | None
+) -> list[Complex]:
+    """Each AP's frame of one slot. If this payload takes one of them over its limit, all are scaled alike."""
+    pairs = list(zip(parts, delays_samples, strict=True))
+    waveforms = [set_waveform(part, set_index, delay, symbols) for part, delay in pairs]
+    load = max(
+        float(power(waveform).sum(dtype=float)) / waveform.shape[1] / 10 ** (part.power_dbm / 10)
+        for part, waveform in zip(parts, waveforms, strict=True)
+    )
+    return [waveform / np.float32(np.sqrt(max(load / _POWER_MARGIN, 1))) for waveform in waveforms]
 
 
 def probe_amplitude(power_dbm: float, antennas: int) -> float:

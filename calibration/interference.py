@@ -58,6 +58,13 @@ class BurstStatistics:
             float(is_burst.mean()), tuple(np.quantile(levels, LEVEL_QUANTILES).tolist()), len(is_burst)
         )
 
+    def rate_share(self, sinr: Real) -> Real:
+        """What is left of the Shannon rate, with each moment at its own SINR."""
+        if not self.levels:
+            return np.ones_like(sinr)
+        under = np.log1p(sinr[..., None] / np.array(self.levels)).mean(axis=-1) / (np.log1p(sinr) + TINY)
+        return np.asarray(1 - self.duty * (1 - under))
+
     def followed_by(self, later: "BurstStatistics") -> "BurstStatistics":
         """Both together. What lies far back fades, so that the figures follow the room."""
         blocks = min(self.blocks, _REMEMBERED_BLOCKS) + later.blocks
@@ -269,7 +276,8 @@ def _subtract_tone(blocks: Complex, amplitudes: Complex, frequency: float) -> No
 
 
 def _ramps(frequency: float, blocks: int) -> tuple[Complex, Complex]:
-    return turn(frequency * np.arange(BLOCK_SAMPLES)), turn(frequency * BLOCK_SAMPLES * np.arange(blocks))
+    within, between = np.arange(BLOCK_SAMPLES) * frequency, np.arange(blocks) * BLOCK_SAMPLES * frequency
+    return turn(within), turn(between)
 
 
 def _segment_means(values: Complex, weights: Real, length: int) -> tuple[Complex, Real]:

@@ -1,4 +1,4 @@
-"""The 802.11ax modulation and coding that an SINR would support. An estimate: no packet is ever decoded."""
+"""The 802.11ax modulation and coding that an SINR would support. An estimate, for runs without packets."""
 
 ESTIMATE_NOTE = (
     "MCS and Mbit/s are estimates for a 20 MHz 802.11ax channel with the same SINR, before MAC overhead."

@@ -58,7 +58,12 @@ def stream_grid(layout: FrameLayout, streams: int) -> Complex:
     return _stream_symbols(layout, 16 * (streams // 16 + 1))[..., :streams]
 
 
-def pilot_cells(layout: FrameLayout) -> NDArray[np.bool_]:
-    """[symbols, subcarriers]: the chequerboard of cells that are precoded pilots. The rest are payload."""
-    cells: NDArray[np.bool_] = (np.arange(layout.symbols)[:, None] + np.arange(layout.subcarriers)) % 2 == 0
-    return cells
+def pilot_cells(layout: FrameLayout, spacing: int = 2) -> NDArray[np.bool_]:
+    """[symbols, subcarriers]: the diagonals, one cell in `spacing`, that are precoded pilots."""
+    diagonal = np.arange(layout.symbols)[:, None] + np.arange(layout.subcarriers)
+    return np.asarray(diagonal % spacing == 0)
+
+
+def payload_cells(layout: FrameLayout, first_symbol: int, spacing: int = 2) -> NDArray[np.bool_]:
+    """[symbols, subcarriers]: all others, from the first precoded symbol on."""
+    return ~pilot_cells(layout, spacing) & (np.arange(layout.symbols) >= first_symbol)[:, None]

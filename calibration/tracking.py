@@ -60,6 +60,14 @@ class DriftTracker:
         return self._phase.update(phases, steps), self._delay.update(delays, steps)
 
 
+def with_measured_noise(response: Response) -> Response:
+    """No more precise than its neighbouring subcarriers agree, for pilots that a burst may have hit."""
+    lower, upper = response.precision[:-1], response.precision[1:]
+    weights = lower * upper / (lower + upper + TINY)
+    excess = (power(np.diff(response.h, axis=0)) * weights).sum() / max(np.count_nonzero(weights), 1)
+    return Response(response.h, response.precision / max(float(excess), 1))
+
+
 def pilot_response(
     layout: FrameLayout, received: Received, symbols: int, amplitudes: Real, noise_floor: Real, evm: float
 ) -> Response:

@@ -33,7 +33,7 @@ def corrected_precoders(
     streams = np.maximum((stream_user >= 0).sum(axis=1), 1)
     power_a_stream = (load.sum(axis=1) / streams)[:, None, None, None]
     for antennas in [np.s_[:]] if joint else np.split(np.arange(len(ap_of_antenna)), first_antennas[1:]):
-        part, used = rows[..., antennas], sends[:, ap_of_antenna[antennas]].any(axis=1)[:, None, None]
+        part, used = rows[..., antennas], sends[:, None, None, ap_of_antenna[antennas]].any(axis=3)
         precoders[:, :, antennas] += adjoint(regularised(power_a_stream * part, part)) @ missing * used
 
     now = ap_powers(precoders, ap_of_antenna)

@@ -37,7 +37,9 @@ def eigenmodes(unit_h: Complex) -> tuple[Complex, Complex]:
     """For each user U^H H [subbands, users, rx, tx] and U^H, strongest first, and zero beyond its rank."""
     left, gains, _ = np.linalg.svd(unit_h, full_matrices=False)
     combiners = np.zeros((*unit_h.shape[:3], unit_h.shape[2]), complex)
-    combiners[:, :, : gains.shape[2]] = adjoint(left) * (gains**2 > _INDEPENDENT * gains[..., :1] ** 2)[..., None]
+    combiners[:, :, : gains.shape[2]] = (
+        adjoint(left) * (gains**2 > _INDEPENDENT * gains[..., :1] ** 2)[..., None]
+    )
     return combiners @ unit_h, combiners
 
 

@@ -113,7 +113,8 @@ class RateTable:
 
         Given an `axis` of subbands, one codeword spans them, and its `effective_sinr` counts.
         """
-        by_subband = np.asarray(sinr, float)[..., None] if axis is None else np.moveaxis(sinr, axis, -1)
+        given = np.asarray(sinr, float)
+        by_subband = given[..., None] if axis is None else np.moveaxis(given, axis, -1)
         if by_subband.shape[-1] == 1:
             reached = np.searchsorted(self.thresholds[self.useful_rows], by_subband[..., 0] * _SLACK, "right")
             return np.asarray(np.append(-1, self.useful_rows)[reached])

@@ -6,6 +6,8 @@ from schedules.support.atomic import PathLike
 from testbed.bench.model import Bench
 from testbed.runs.contents import Record
 from testbed.runs.run import run_periods
+from testbed.runs.sending import send_files
+from testbed.runs.sending.files import FilesByUser
 from testbed.runs.watcher import Watcher
 
 
@@ -29,6 +31,32 @@ def run_bench(
         Path(folder),
         periods,
         resume=resume,
+        overwrite=overwrite,
+        write_report=write_report if report else None,
+        watcher=watcher or Watcher(),
+    )
+
+
+def send(
+    bench: Bench,
+    to: FilesByUser,
+    folder: PathLike,
+    *,
+    overwrite: bool = False,
+    report: bool = True,
+    watcher: Watcher | None = None,
+) -> Record:
+    """Send each user in `to` its file or files, all at the same time, and return the run's summary.json.
+
+    A file lands as `folder`/received/USER/NAME, whole or not at all.
+
+    Raises:
+        BenchError: a user could not be reached. The others have their files.
+    """
+    return send_files(
+        bench,
+        to,
+        Path(folder),
         overwrite=overwrite,
         write_report=write_report if report else None,
         watcher=watcher or Watcher(),

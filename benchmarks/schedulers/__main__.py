@@ -1,7 +1,7 @@
 """The schedulers' rates and speed, against their targets. Exits with 1 if one is missed.
 
-The instances are drawn from seeds. With TESTBED_REFERENCE_DATA set, that folder's checker scores them, and they
-are compared with the rates of this project's first prototype too.
+The instances are drawn from seeds. With TESTBED_REFERENCE_DATA set, that folder's checker scores them, and
+they are compared with the rates of this project's first prototype too.
 """
 
 import argparse

@@ -55,7 +55,9 @@ class Shape:
         gains = 10 ** ((self.snr_db + 6 * rng.standard_normal((self.users, 1, self.aps))) / 10) / self.aps
         turns = np.exp(-2j * np.pi * np.outer(np.arange(self.subbands) / self.subbands, range(3))) / 3**0.5
         fading = np.tensordot(turns, _rayleigh(rng, 3, self.users, self.rx, self.tx), 1)
-        return Channels(np.sqrt(gains).repeat(self.ap_antennas, 2) * fading, [self.ap_antennas] * self.aps, 0, 0)
+        return Channels(
+            np.sqrt(gains).repeat(self.ap_antennas, 2) * fading, [self.ap_antennas] * self.aps, 0, 0
+        )
 
 
 def random_shape(rng: np.random.Generator, most_tx: int = 256, most_users: int = 128) -> Shape:

@@ -34,7 +34,9 @@ def reduced_wmmse(h: np.ndarray, tolerance: float = 1e-6, most_steps: int = 2000
         blocks = weighted @ receivers.conj().swapaxes(1, 2)
         right = np.zeros((users, rx, users, rx), complex)
         right[every, :, every] = weighted
-        system = (blocks @ gram.reshape(users, rx, -1)).reshape(eye.shape) + np.einsum("kii", blocks).sum() * eye
+        system = (blocks @ gram.reshape(users, rx, -1)).reshape(eye.shape) + np.einsum(
+            "kii", blocks
+        ).sum() * eye
         mix = np.linalg.solve(system, right.reshape(eye.shape))
     return float(rate)
 

@@ -21,7 +21,8 @@ def run(verdicts: Verdicts) -> None:
         on_table = planned.schedule
         rows.append((on_table.fair_rate / scored.sum_rate, on_table.fairness_index, planned.seconds))
         print(
-            f"{instance.name:17} {scored.sum_rate:22.2f} {scored.fairness_index:7.3f} {on_table.fair_rate:20.2f}",
+            f"{instance.name:17} {scored.sum_rate:22.2f} {scored.fairness_index:7.3f}",
+            f"{on_table.fair_rate:20.2f}",
             "{:6.3f} {:8.4f} {:8.2f}".format(*rows[-1]),
             flush=True,
         )
@@ -32,5 +33,7 @@ def run(verdicts: Verdicts) -> None:
     if REFERENCE:
         channels = Channels.load(REFERENCE / "cases" / "spatial-reuse.npz")
         reuse = measure(channels, fairness="rate", joint_transmission=False, rate_model="802.11ax")
-        verdicts.at_least("spatial reuse, of the optimum", reuse.schedule.fair_rate / EXACT_SPATIAL_REUSE, 0.95)
+        verdicts.at_least(
+            "spatial reuse, of the optimum", reuse.schedule.fair_rate / EXACT_SPATIAL_REUSE, 0.95
+        )
         verdicts.at_most("spatial reuse, seconds", reuse.seconds, 1)

@@ -18,7 +18,9 @@ def run(verdicts: Verdicts) -> None:
         result = measure(channels, slots=slots)
         # Two-stage takes minutes on large arrays, where textbook precoding is the stronger baseline.
         two_stage = measure(channels, "two-stage", slots=slots).fair_rate if shape.tx <= 64 else np.nan
-        rows.append((result.fair_rate / textbook_floor(channels), result.fair_rate / two_stage, result.fairness_index))
+        rows.append(
+            (result.fair_rate / textbook_floor(channels), result.fair_rate / two_stage, result.fairness_index)
+        )
         if shape.tx <= 128 and shape.users * shape.rx <= 64:
             timed_s.append(result.seconds)
         print(

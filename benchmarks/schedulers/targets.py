@@ -108,7 +108,9 @@ def refreshing(verdicts: Verdicts) -> None:
         call = partial(refresh, measure(instance.channels).schedule, after)
         ratios.append(call().fair_rate / measure(after).fair_rate)
         seconds.append(np.median(timeit.repeat(call, number=1, repeat=9)))
-    print(f"After a change of 2%: {mean(ratios):.4f} of a cold run's fair rate, in {1e3 * mean(seconds):.1f} ms.")
+    print(
+        f"After a 2% change: {mean(ratios):.4f} of a cold run's fair rate, in {1e3 * mean(seconds):.1f} ms."
+    )
     verdicts.at_least("refresh after 2%, lowest fair rate / cold", min(ratios), 0.99)
     verdicts.at_most("refresh after 2%, slowest seconds", max(seconds), 0.015)
 
@@ -126,13 +128,15 @@ def paper(verdicts: Verdicts) -> None:
     chosen = [one for one in instances() if one.is_k30_m3]
     default_rates = np.array([measure(one.channels).fair_rate for one in chosen])
     print(f"Means of {len(chosen)} instances with 30 users and 3 APs.")
-    print("algorithm  fair rate  sum rate    index  seconds  default's fair rate / its fair rate  / its sum rate")
+    print("algorithm  fair rate  sum rate    index  seconds  default's fair rate / its own  / its sum rate")
     table = {}
     for name in ("column-generation", "joint", "two-stage", "rzf", "zf", "mrt", "tdma"):
         results = [measure(one.channels, name) for one in chosen]
         table[name] = np.array([(r.fair_rate, r.sum_rate, r.fairness_index, r.seconds) for r in results])
         figures = *table[name].mean(axis=0), *(default_rates[:, None] / table[name][:, :2]).mean(axis=0)
-        print(f"{name:9.9}", "{:10.2f} {:9.2f} {:8.4f} {:8.3f} {:36.3f} {:15.3f}".format(*figures), flush=True)
+        print(
+            f"{name:9.9}", "{:10.2f} {:9.2f} {:8.4f} {:8.3f} {:36.3f} {:15.3f}".format(*figures), flush=True
+        )
     joint, two_stage = table["joint"], table["two-stage"]
     verdicts.at_most("two-stage, slowest seconds", two_stage[:, 3].max(), 0.1)
     verdicts.at_least("joint, lowest sum rate / two-stage's", (joint / two_stage)[:, 1].min(), 1.07)

@@ -19,15 +19,23 @@ BOARDS: dict[str, type[Hardware]] = {
 }
 
 
-def identify(connection: BoardConnection, spec: RadioSpec) -> Hardware:
-    """The board's controls, if it is the model that `spec` says. pyadi-iio's classes do not check that."""
+def driver_for(connection: BoardConnection) -> str:
+    """The name of the board at the end of a connection."""
     matches = [name for name, model in BOARDS.items() if model.recognises(connection)]
     if not matches:
         raise SettingsError(
-            f"the board at {spec.uri} is no {spec.driver}, nor any other supported board; its devices are "
-            f"{', '.join(connection.device_names) or 'none'}. Check the uri, or look in the board's dmesg"
+            f"it is no supported board; its devices are {', '.join(connection.device_names) or 'none'}. "
+            "Check the uri, or look in the board's dmesg"
         )
-    found = max(matches, key=lambda name: len(BOARDS[name].__mro__))  # A Pluto is an AD9361 board too.
+    return max(matches, key=lambda name: len(BOARDS[name].__mro__))  # A Pluto is an AD9361 board too.
+
+
+def identify(connection: BoardConnection, spec: RadioSpec) -> Hardware:
+    """The board's controls, if it is the model that `spec` says. pyadi-iio's classes do not check that."""
+    try:
+        found = driver_for(connection)
+    except SettingsError as error:
+        raise SettingsError(f"the board at {spec.uri} is no {spec.driver}: {error}") from None
     if found != spec.driver.lower():
         raise SettingsError(
             f"driver is {spec.driver}, but the board at {spec.uri} is a {BOARDS[found].title}. "

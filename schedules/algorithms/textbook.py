@@ -1,4 +1,4 @@
-"""`zf`, `rzf` and `mrt`: the textbook precoders at equal power, on users chosen as Yoo and Goldsmith (2006) do.
+"""`zf`, `rzf` and `mrt`: textbook precoders at equal power, with the users of Yoo and Goldsmith (2006).
 
 Each round orders the streams by weighted semi-orthogonal selection, from several first users, and keeps the
 number of streams that gives the highest weighted sum rate. The weights are the master problem's prices, and
@@ -61,7 +61,7 @@ class _Streams:
         problem = self.problem
         if problem.joint_transmission:
             return np.ones((problem.users, problem.tx))
-        return (problem.ap_of_antenna == problem.strongest_ap[:, None]).astype(float)
+        return np.asarray(problem.ap_of_antenna == problem.strongest_ap[:, None], float)
 
     def precoders(self, sets: Integers) -> Complex:
         """For power limits of 1."""
@@ -96,7 +96,7 @@ def _schedule(streams: _Streams, rounds: int) -> Allocation:
     most = min(problem.tx, len(sharers) * problem.rx)
     sizes = np.unique(np.ceil(most * _LOADS).astype(np.int64))
     count = int(np.clip(len(sharers), _FEWEST_SETS_A_ROUND, _MOST_SETS_A_ROUND))
-    firsts = np.resize(rng.permutation(sharers), (rounds, count)) * problem.rx if len(sharers) > 1 else []
+    firsts = np.resize(rng.permutation(sharers), (rounds * (len(sharers) > 1), count)) * problem.rx
     sampled = streams.rows[:: math.ceil(problem.subbands / _SUBBANDS_FOR_SELECTION)]
     for done, first in enumerate(firsts):
         if time.monotonic() > problem.deadline:

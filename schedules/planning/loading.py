@@ -40,7 +40,11 @@ class LoadedAlgorithm:
 
     def on_rate_tables(self) -> "LoadedAlgorithm":
         """The form of this algorithm that plans for a rate table, if it has one of its own."""
-        return replace(self, function=_import(ON_RATE_TABLES[self.name])) if self.name in ON_RATE_TABLES else self
+        return (
+            replace(self, function=_import(ON_RATE_TABLES[self.name]))
+            if self.name in ON_RATE_TABLES
+            else self
+        )
 
     def run(self, problem: Problem, options: Mapping[str, Any]) -> Allocation:
         """The function's answer, checked against the problem."""

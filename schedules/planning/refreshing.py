@@ -42,7 +42,7 @@ def refresh(schedule: Schedule, channels: Channels, *, robust: bool | None = Non
     channels = _matching(schedule, channels)
     planned = schedule.provenance if "mimo_testbed" in schedule.provenance else {}
     robust = flag(planned.get("robust", True) if robust is None else robust, "robust")
-    settings = {key: planned[key] for key in ("epsilon", "objective") if key in planned}
+    settings: dict[str, Any] = {key: planned[key] for key in ("epsilon", "objective") if key in planned}
     settings |= {"slots": schedule.slots, "joint_transmission": planned.get("joint_transmission", True)}
     fairness, weights, demands = (
         _as_given(planned.get(key), schedule) for key in ("fairness", "weights", "demands")

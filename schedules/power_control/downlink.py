@@ -174,7 +174,7 @@ class Downlink:
             sinr = sinr * np.exp(change)
             if abs(change).max(initial=0) < 1e-3:  # Newton's next step would be its square.
                 break
-        return sinr
+        return np.asarray(sinr)
 
     def power_step(
         self, now: OperatingPoint, step: Integers, targets: Real, most_margin: float

@@ -23,11 +23,15 @@ def _with_least_power(downlink: Downlink, sets: McsSets) -> McsSets:
     for iteration in range(_MOST_ITERATIONS):
         now = downlink.operate(sets, channels)
         # No SINR rises, so no power does, and the combiners that follow can only gain.
-        targets = np.minimum(downlink.scaled_to_steps(now.sinr, sets.step), now.sinr) * (sets.user >= 0)[:, None]
+        targets = (
+            np.minimum(downlink.scaled_to_steps(now.sinr, sets.step), now.sinr) * (sets.user >= 0)[:, None]
+        )
         factors = _exact_factors(now, targets).clip(0, 1)
         sets = _scaled(sets, factors)
         if iteration < _NEW_BEAMS:
-            beams = downlink.beams(sets.user, sets.ap_price, now.rows, now.uplink_power * factors, now.signal * factors)
+            beams = downlink.beams(
+                sets.user, sets.ap_price, now.rows, now.uplink_power * factors, now.signal * factors
+            )
             trial = downlink.operate(replace(sets, precoders=beams), channels)
             needed = _exact_factors(trial, targets)
             loads = trial.loads_after(needed)

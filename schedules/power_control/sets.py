@@ -70,5 +70,9 @@ def concatenated(parts: Sequence[McsSets], least_width: int = 1) -> McsSets:
     precoders, first = np.zeros((count, *parts[0].precoders.shape[1:3], width), complex), 0
     for part in parts:
         rows, places = slice(first, first := first + len(part)), slice(part.user.shape[1])
-        user[rows, places], step[rows, places], precoders[rows, :, :, places] = part.user, part.step, part.precoders
+        user[rows, places], step[rows, places], precoders[rows, :, :, places] = (
+            part.user,
+            part.step,
+            part.precoders,
+        )
     return McsSets(user, step, precoders, np.concatenate([part.ap_price for part in parts]))

@@ -90,9 +90,9 @@ def choose_steps(downlink: Downlink, now: OperatingPoint, values: Real, evening:
     merit = np.minimum.accumulate(gains / costs, axis=2).reshape(sets, -1)
     order, every = np.argsort(-merit, axis=1, kind="stable"), np.arange(sets)[:, None]
     spent = np.cumsum(costs.reshape(sets, -1)[every, order], axis=1)
-    taken = np.zeros(merit.shape, bool)
-    taken[every, order] = spent <= budget[:, None]
-    taken = (taken & (merit > 0)).reshape(costs.shape)
+    affordable = np.zeros(merit.shape, bool)
+    affordable[every, order] = spent <= budget[:, None]
+    taken = (affordable & (merit > 0)).reshape(costs.shape)
     count, left = taken.sum(axis=2), budget - (costs * taken).sum(axis=(1, 2))
     for _ in range(_FILLING_STEPS):
         above = every, np.arange(streams), np.minimum(count, len(ladder) - 1)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from schedules import rate_model_source
 from drivers.radio import SoapyOptions
+from schedules import rate_model_source
 from testbed.bench import schema
 from testbed.bench.checks import SOAPY_KEYS, board_of, problems
 from testbed.bench.conditions import conditions_from
@@ -147,4 +147,6 @@ def _schedule(section: schema.ScheduleSection, folder: Path) -> ScheduleSettings
         objective=section.objective,
         rate_model=rate_model_source(section.rate_model, folder),
         mcs_margin_db=section.mcs_margin,
+        coded=section.coded,
+        slots_per_push=section.slots_per_push,
     )

@@ -24,7 +24,7 @@ class BenchRadio:
     host: str | None = None
     """None for a radio whose node the coordinator starts itself."""
     profile: Path | None = None
-    soapy: SoapyOptions = SoapyOptions()
+    soapy: SoapyOptions = field(default_factory=SoapyOptions)
 
     def spec(self, air_address: str = "") -> RadioSpec:
         """What the driver needs. A simulated radio's URI is the address of its air."""
@@ -91,6 +91,10 @@ class ScheduleSettings:
     rate_model: str | Path | RateTable = "shannon"
     """shannon, 802.11ax, the path of a rate table, or the table itself."""
     mcs_margin_db: float = 0.0
+    coded: bool = False
+    """Whether slots carry packets, which are decoded. The default rate model is then 802.11ax."""
+    slots_per_push: int | None = None
+    """None takes one if pushes are quick, and as many as suit the radios' buffers if they are slow."""
 
 
 @dataclass(frozen=True)

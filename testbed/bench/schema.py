@@ -37,7 +37,7 @@ class RadioEntry(Section):
     profile: str | None = None
     """The path of an ADRV9009 profile."""
     clock_source: Name | None = None
-    """soapy: the reference clock's input, such as external or gpsdo. Default: external, unless sync is free."""
+    """soapy: the reference clock's input, such as gpsdo. Default: external, unless sync is free."""
     time_source: Name | None = None
     """soapy: the PPS input. Default: external, if sync is triggered."""
     transmit_port: Name | None = None
@@ -121,6 +121,10 @@ class ScheduleSection(Section):
     """shannon, 802.11ax, or the path of a CSV file with the columns snr_db and rate."""
     mcs_margin: Decibels = ScheduleSettings.mcs_margin_db
     """How much more SINR than the rate table asks each stream is to have."""
+    coded: bool = ScheduleSettings.coded
+    """Whether slots carry packets, which are decoded. In place of shannon, they are planned for 802.11ax."""
+    slots_per_push: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    """By default one if pushes are quick, and as many as suit the radios' buffers if they are slow."""
 
 
 class SoundingSection(Section):

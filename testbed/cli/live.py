@@ -15,6 +15,7 @@ from testbed.cli.tables import facts, figure, table
 from testbed.cli.terminal import messages
 from testbed.runs.contents import Event, Record
 from testbed.runs.watcher import Watcher
+from testbed.wording import mbps
 
 _WARNINGS_SHOWN = 3
 _LINES_BESIDE_USERS = 13
@@ -33,6 +34,12 @@ def watching(bench: Bench) -> Iterator[Watcher]:
 
 
 def _rates(record: Record) -> str:
+    if "packets" in record:
+        got, predicted = (mbps(record[f"{kind}goodput_airtime_mbps"]) for kind in ("", "predicted_"))
+        return (
+            f"goodput {got} of {predicted} Mbit/s of airtime predicted, "
+            f"fairness index {record['goodput_fairness_index']:.3f}"
+        )
     return (
         f"delivered {record['delivered_sum_rate']:.2f} of {record['predicted_sum_rate']:.2f} bit/s/Hz "
         f"predicted, fairness index {record['delivered_fairness_index']:.3f}"
@@ -44,12 +51,12 @@ class LogLines(Watcher):
 
     def step(self, name: str) -> None:
         if name == "calibrate":
-            self._log("calibrating")
+            self.log("calibrating")
 
     def period(self, record: Record) -> None:
-        self._log(f"period {record['period']}: {_rates(record)}")
+        self.log(f"period {record['period']}: {_rates(record)}")
 
-    def _log(self, line: str) -> None:
+    def log(self, line: str) -> None:
         messages.print(f"{time.strftime('%H:%M:%S')} {line}", soft_wrap=True)
 
 
@@ -85,6 +92,7 @@ class LiveView(Watcher):
             "Radios": self._radios(),
             "Period": f"{last['period']}: {_rates(last)}" if last else "none has finished yet",
         }
+        overview |= {fault["kind"].capitalize(): fault["message"] for fault in (last or {}).get("faults", ())}
         overview |= {"Events": self._warnings[-1]} if self._warnings else {}
         overview |= {" " * age: text for age, text in enumerate(reversed(self._warnings[:-1]), start=1)}
         return Group(*([self._users(last)] if last else []), facts(overview), self._bar())
@@ -104,7 +112,10 @@ class LiveView(Watcher):
 
     def _users(self, record: Record) -> Table:
         """Where the terminal is too short for all, those who fall furthest short."""
-        users, room = record["users"], max(messages.height - _LINES_BESIDE_USERS, 1)
+        users, room = (
+            record["users"],
+            max(messages.height - _LINES_BESIDE_USERS - len(record.get("faults", ())), 1),
+        )
         shown = users
         if len(users) > room:
             shown = sorted(users, key=lambda user: user["delivered_rate"] - user["predicted_rate"])[:room]

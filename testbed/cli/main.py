@@ -12,9 +12,9 @@ from testbed.cli.terminal import log_to_stderr, print_error, results
 from testbed.interrupts import reliable_ctrl_c
 
 COMMANDS = {
-    "Start here": ("demo", "init", "doctor"),
+    "Start here": ("demo", "init", "doctor", "check-board"),
     "Channels and schedules": ("simulate", "import", "schedule", "compare", "show", "export", "sweep"),
-    "On a bench": ("calibrate", "sound", "push", "run", "report"),
+    "On a bench": ("survey", "calibrate", "sound", "push", "run", "send", "report"),
     "Hosts and boards": ("node", "keys", "emulate"),
 }
 EXIT_FAILURE = 1
@@ -31,7 +31,7 @@ def build_app() -> typer.Typer:
     )
     for panel, names in COMMANDS.items():
         for name in names:
-            module = f"testbed.cli.commands.{'import_' if name == 'import' else name}"
+            module = f"testbed.cli.commands.{'import_' if name == 'import' else name.replace('-', '_')}"
             app.command(name, rich_help_panel=panel)(importlib.import_module(module).command)
     app.callback()(_before_any_command)
     return app

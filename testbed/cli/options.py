@@ -51,6 +51,7 @@ Output = Annotated[
         "--output", "-o", metavar="FILE.h5", callback=_not_another_format, help="The file to write."
     ),
 ]
+Coded = Annotated[bool, typer.Option("--coded", help="Carry LDPC-coded packets, and report their goodput.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Seed = Annotated[int, typer.Option(callback=_seed, metavar="N", help="The same seed repeats the result.")]

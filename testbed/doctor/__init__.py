@@ -1,4 +1,4 @@
-"""Finding what is wrong with an install or a bench. Every check only reads."""
+"""Finding what is wrong with an install or a bench. Only `board_check` transmits."""
 
 from testbed.doctor.examination import examine
 from testbed.doctor.finding import Finding

@@ -13,7 +13,7 @@ from calibration.loopback import FRAME_SAMPLES, HeardBurst, varying_power_mw
 from drivers.errors import RadioError, SettingsError
 from drivers.radio import GridReceiver, Radio, RadioInfo, RadioSettings, RadioSpec, SyncLevel
 from drivers.registry import open_radio
-from testbed.doctor.finding import Finding, attempt
+from testbed.doctor.finding import Finding
 from testbed.doctor.loopback import CabledRadio
 from testbed.errors import InputError
 
@@ -101,7 +101,9 @@ class _BoardCheck:
     def _tune(self, radio: Radio) -> tuple[CabledRadio, RadioInfo]:
         setup, refusals = self._setup, []
         for sync in setup.syncs:
-            settings = RadioSettings(setup.center_frequency_hz, setup.sample_rate_hz, FRAME_SAMPLES, sync=sync)
+            settings = RadioSettings(
+                setup.center_frequency_hz, setup.sample_rate_hz, FRAME_SAMPLES, sync=sync
+            )
             cabled = CabledRadio(radio, setup.spec.antennas, settings)
             try:
                 return cabled, cabled.configure(self._quiet_dbm)

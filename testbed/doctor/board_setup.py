@@ -25,7 +25,9 @@ def setup_for_uri(uri: str, driver: str | None) -> LoopbackSetup:
     spec = RadioSpec("board", driver, uri, 1, soapy=options)
     is_adrv9009 = issubclass(BOARDS.get(driver.lower(), object), Adrv9009)
     rate_hz = _ADRV9009_SAMPLE_RATE_HZ if is_adrv9009 else _SAMPLE_RATE_HZ
-    return LoopbackSetup(spec, _CENTER_FREQUENCY_HZ, rate_hz, ("triggered" if is_adrv9009 else "shared-clock", "free"))
+    return LoopbackSetup(
+        spec, _CENTER_FREQUENCY_HZ, rate_hz, ("triggered" if is_adrv9009 else "shared-clock", "free")
+    )
 
 
 def setup_for_bench(bench: Bench, name: str | None) -> LoopbackSetup:

@@ -48,7 +48,9 @@ def write_bundle(
     write_bytes(path, content.getvalue(), overwrite)
 
 
-def _entries(findings: Sequence[Finding], bench: Bench | None, host: str | None) -> Iterator[tuple[str, object]]:
+def _entries(
+    findings: Sequence[Finding], bench: Bench | None, host: str | None
+) -> Iterator[tuple[str, object]]:
     versions = {"mimo-testbed": release(), "python": platform.python_version(), "system": platform.platform()}
     yield "versions.json", versions | {name: _version(name) for name in _LIBRARIES}
     yield "findings.json", [asdict(finding) for finding in findings]

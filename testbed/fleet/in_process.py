@@ -9,12 +9,14 @@ from drivers.radio import Capture, Radio, RadioInfo, RadioSettings, Samples
 from drivers.registry import open_radio
 from testbed.bench.model import Bench
 from testbed.fleet.checksum import program_digest, schedule_checksum
+from testbed.simulation.clock import Clock
 
 
 class LocalFleet:
     """It has no watchdog, and a radio's failure is raised as it is. See `Fleet` for the methods."""
 
-    def __init__(self, bench: Bench, air_address: str) -> None:
+    def __init__(self, bench: Bench, air_address: str, clock: Clock) -> None:
+        self.clock = clock
         self.present: dict[str, RadioInfo] = {}
         self.radios: dict[str, Radio] = {}
         self._specs = {radio.name: radio.spec(air_address) for radio in bench.radios}

@@ -5,10 +5,13 @@ from typing import Protocol
 
 from calibration.frames import ApSchedule, Correction
 from drivers.radio import Capture, RadioInfo, RadioSettings, Samples
+from testbed.simulation.clock import Clock
 
 
 class Fleet(Protocol):
     """Radios by name. A call returns when every radio has done its part, or raises RadiosLostError."""
+
+    clock: Clock
 
     @property
     def present(self) -> Mapping[str, RadioInfo]:

@@ -40,14 +40,20 @@ def best_takes(
     medium: Medium,
     calibration: Calibration,
     step: str,
-    frames: Mapping[str, Samples],
+    frames: Mapping[str, Samples] | None,
     listeners: Sequence[str],
     count: int,
     measure: Callable[[RadioCalibration, Samples], Take[T]],
 ) -> Iterator[tuple[str, T]]:
-    """Push once, and give each listener's first clean take, or else its best. The order is not kept."""
+    """Push once, and give each listener's first clean take, or else its best. The order is not kept.
+
+    Without `frames`, it listens to what is on the air already.
+    """
     earlier: defaultdict[str, list[Take[T]]] = defaultdict(list)
-    captures = medium.hear(step, frames, listeners, count)
+    if frames is None:
+        captures = medium.hear_more(step, listeners, count)
+    else:
+        captures = medium.hear(step, frames, listeners, count)
     for number in range(1, _MOST_TAKES + 1):
         for name, capture in captures:
             radio = calibration.radios[name]

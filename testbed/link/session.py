@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.errors import SettingsError
 from drivers.radio import RadioSettings
 from schedules import Channels, Progress, Schedule, no_progress
 from schedules.support.checks import listed
@@ -15,6 +16,7 @@ from testbed.bench.model import Bench, BenchRadio, BenchUser
 from testbed.errors import BenchError, InputError
 from testbed.fleet.protocol import Fleet
 from testbed.link import calibrating
+from testbed.link.buffering import choose_buffer_frames
 from testbed.link.calibrating.chains import measure_reciprocity
 from testbed.link.compatibility import (
     check_calibration,
@@ -26,8 +28,11 @@ from testbed.link.compatibility import (
 )
 from testbed.link.delivering.outcome import Delivery, likely_causes, users_who_fell_short
 from testbed.link.delivering.period import Period
+from testbed.link.diagnosis import Fault, diagnose
 from testbed.link.layout import choose_layout
 from testbed.link.medium import LiveMedium
+from testbed.link.packets.carrier import PacketCarrier
+from testbed.link.packets.goodput import PeriodGoodput
 from testbed.link.realigning import realign, references_of
 from testbed.link.record import Calibration
 from testbed.link.sounding import channel_change
@@ -48,7 +53,12 @@ class LinkSession:
         self.medium = LiveMedium(fleet, progress or no_progress)
         self._fleet = fleet
         self._layout = choose_layout(bench)
-        self._is_configured = False
+        self._is_configured = self._has_sized_buffers = False
+        self._sounding: tuple[Channels, float] | None = None
+        """The latest, and when it was captured."""
+        self._period_began_s = fleet.clock.now_s()
+        self._carrier = PacketCarrier() if bench.schedule.coded else None
+        self._warned_of: set[str] = set()
 
     @property
     def aps(self) -> list[BenchRadio]:
@@ -85,13 +95,32 @@ class LinkSession:
         """Tune the radios, which loses their phases and timing. After a loss, the next call does nothing."""
         if self._is_configured:
             return
-        bench, self._is_configured = self.bench, True
-        band = (bench.center_frequency_hz, bench.sample_rate_hz, self._layout.frame_samples)
+        self._is_configured = True
+        self._tune(buffer_frames=1)
+        warn_of_twins(self._fleet.present)
+
+    def _tune(self, buffer_frames: int) -> None:
+        bench, self.medium.buffer_frames = self.bench, buffer_frames
+        band = (bench.center_frequency_hz, bench.sample_rate_hz, buffer_frames * self._layout.frame_samples)
         self._fleet.configure(
             {ap.name: RadioSettings(*band, ap.power_dbm, bench.sync) for ap in bench.aps}
             | {radio.name: RadioSettings(*band, radio.power_dbm) for radio in bench.user_radios}
         )
-        warn_of_twins(self._fleet.present)
+
+    def _size_buffers(self) -> None:
+        """Once, as it retunes the radios. One that did not state its limit may still refuse."""
+        if self._has_sized_buffers:
+            return
+        with self._muted_after():
+            frames = choose_buffer_frames(self.bench, self._fleet, self._layout)
+        self._has_sized_buffers = True
+        while frames != self.medium.buffer_frames:
+            try:
+                return self._tune(frames)
+            except SettingsError:
+                if frames == 1:
+                    raise
+                frames = frames // 2 if frames >= 6 else 1
 
     def calibrate(self, stored: Calibration | None = None, *, reciprocity: bool | None = None) -> Calibration:
         """Measure the radios and put the APs in step.
@@ -103,6 +132,7 @@ class LinkSession:
         self.configure()
         if stored is not None:
             check_calibration(stored, self.bench, self._fleet.present)
+        self._size_buffers()
         if reciprocity is None:
             reciprocity = stored is None and self.bench.sounding.method == "reciprocity"
         self.calibration = None
@@ -116,6 +146,7 @@ class LinkSession:
         self.calibration = calibration.updated(
             {name: {"phase_rad": np.zeros(radio.antennas)} for name, radio in calibration.radios.items()}
         )
+        self._period_began_s = self._fleet.clock.now_s()
         return calibration
 
     def sound(self, user_names: Sequence[str] | None = None, *, record_iq: Path | None = None) -> Channels:
@@ -134,6 +165,8 @@ class LinkSession:
             channels, self.calibration = sound_live(
                 self.medium, calibration, users, self.bench.sounding.method, record_iq
             )
+        self._sounding = channels, max(self.medium.captured_at_s.values())
+        self._diagnose({})
         return channels
 
     def realign(self, channels: Channels) -> None:
@@ -155,8 +188,16 @@ class LinkSession:
                 100 * np.median(changes),
             )
 
-    def deliver(self, schedule: Schedule, *, track: bool = True) -> Delivery:
-        """Play every slot once, and measure it. Without `track`, the APs' drift goes uncorrected."""
+    def deliver(
+        self, schedule: Schedule, *, track: bool = True, carrier: PacketCarrier | None = None
+    ) -> Delivery:
+        """Play every slot once, and measure it.
+
+        Args:
+            track: correct the APs' drift, repeat pushes that slip, and refresh precoders as channels move.
+            carrier: what fills the slots with packets. A bench with `coded` set has one of its own.
+        """
+        carrier = carrier or self._carrier
         check_schedule_fits(self.bench, schedule, "the schedule")
         calibration = self._calibrated()
         aps, users = self._radios_for(schedule.ap_names, schedule.user_names)
@@ -167,23 +208,50 @@ class LinkSession:
         if not set(aps) & set(calibration.heard_aps):
             raise BenchError("no user hears any AP of the schedule. Check the antennas and the cables.")
         names = tuple(user.name for user in users)
-        if schedule.channels is None:
-            channels = self.sound(names)
-        else:
-            channels = schedule.channels.replace(user_names=names, ap_names=aps)
+        sounded = schedule.channels or self.sound(names)
+        latest, sounded_at_s = self._sounding or (None, None)
+        if latest is None or not np.array_equal(latest.h, sounded.h):
+            sounded_at_s = None
+        playable = schedule if schedule.channels else _with_channels(schedule, sounded)
         with self._muted_after():
-            period = Period(self.medium, self._calibrated(), schedule, channels, aps, users)
+            period = Period(self.medium, self._calibrated(), playable, sounded_at_s, aps, users, carrier)
             period.play(track)
         self.calibration = period.calibration
         if period.out_of_step:
             logger.warning("AP %s has fallen out of step, and needs calibrating.", listed(period.out_of_step))
         delivery = Delivery(
-            schedule, names, period.tallies, period.sync, {}, bool(period.out_of_step), self.simulated
+            schedule,
+            names,
+            period.tallies,
+            period.sync,
+            {},
+            bool(period.out_of_step),
+            self.simulated,
+            period.predicted_rates,
+            period.pace,
+            self._diagnose(
+                {names[user]: time_s for user, time_s in period.follower.coherence_times_s.items()}
+            ),
         )
         if short := users_who_fell_short(delivery):
-            change = channel_change(channels, self.sound(short))
-            return replace(delivery, causes=likely_causes(delivery, change))
-        return delivery
+            change = channel_change(sounded.replace(user_names=names, ap_names=aps), self.sound(short))
+            delivery = replace(delivery, causes=likely_causes(delivery, change))
+            self._sounding = None if sounded_at_s is None else (sounded, sounded_at_s)
+        began_s, self._period_began_s = self._period_began_s, self._fleet.clock.now_s()
+        if carrier is None:
+            return delivery
+        airtime_s = period.airtime_samples / self.bench.sample_rate_hz
+        return replace(
+            delivery, goodput=PeriodGoodput(airtime_s, self._period_began_s - began_s, period.packets)
+        )
+
+    def _diagnose(self, coherence_times_s: dict[str, float]) -> tuple[Fault, ...]:
+        faults = diagnose(self._calibrated(), self.medium.mishaps, coherence_times_s)
+        for fault in faults:
+            if fault.kind not in self._warned_of:
+                self._warned_of.add(fault.kind)
+                logger.warning("%s %s", fault.message, fault.mend)
+        return faults
 
     def _calibrated(self) -> Calibration:
         """The calibration of the radios that still answer."""
@@ -210,3 +278,19 @@ class LinkSession:
             yield
         finally:
             self._fleet.mute()
+
+
+def _with_channels(schedule: Schedule, channels: Channels) -> Schedule:
+    """For another program's schedule, whose subbands and receive antennas need not be those sounded."""
+    subbands, rx = schedule.precoders.shape[1], schedule.combiners.shape[3]
+    nearest = (2 * np.arange(subbands) + 1) * channels.subbands // (2 * subbands)
+    profile_db = channels.noise_profile_db
+    fitted = channels.replace(
+        h=channels.h[nearest],
+        noise_profile_db=None if profile_db is None else profile_db[nearest],
+        user_names=schedule.user_names,
+    )
+    combiners = (
+        schedule.combiners if rx == channels.rx else np.zeros((*schedule.combiners.shape[:3], channels.rx))
+    )
+    return replace(schedule, channels=fitted, combiners=combiners)

@@ -9,13 +9,14 @@ from schedules import Channels, Schedule
 from testbed.errors import InputError
 from testbed.report import run_plots, verdict
 from testbed.report.channel_plots import gains_figure
+from testbed.report.goodput import goodput_sections, goodput_tiles
 from testbed.report.history import History, history_of
 from testbed.report.page import Page, PageSection, PageTable, Tile, write_page
 from testbed.report.schedule_plots import ap_power_figure, slot_table_figure
 from testbed.runs import contents
 from testbed.runs.contents import Event, Record
 from testbed.runs.folder import current_summary
-from testbed.wording import counted
+from testbed.wording import counted, pace_in_words
 
 MAX_EVENTS = 500
 
@@ -45,7 +46,11 @@ def _page(folder: Path, summary: Record, history: History) -> Page:
         f"{bench['sample_rate_hz'] / 1e6:g} MS/s",
         f"started {summary['started']}",
     )
-    sections = [*_evidence(folder, summary, history, events), _faults(events)]
+    sections = [
+        *goodput_sections(summary, history),
+        *_evidence(folder, summary, history, events),
+        _faults(events),
+    ]
     return Page(
         title=f"Run {folder.resolve().name}",
         subtitle=" \u00b7 ".join(facts),
@@ -62,6 +67,8 @@ def _tiles(summary: Record) -> list[Tile]:
     )
     if not summary["periods"]:
         return [radios]
+    if "packets" in summary:
+        return [*goodput_tiles(summary), radios]
     gain = summary["gain_over_tdma"]
     return [
         Tile("Predicted", f"{summary['predicted_sum_rate']:.1f}", "bit/s/Hz, all users"),
@@ -115,7 +122,8 @@ def _evidence(folder: Path, summary: Record, history: History, events: list[Even
     )
     faults = [event for event in events if event.kind in contents.FAULT_KINDS]
     by_period = run_plots.periods_figure(history, faults) if len(history.periods) > 1 else None
-    yield PageSection("Periods", f"Mean time a period: {times}.", by_period)
+    pace = f" On the air: {pace_in_words(summary['pace'])}." if summary["pace"]["slot_s"] is not None else ""
+    yield PageSection("Periods", f"The host's mean time a period: {times}.{pace}", by_period)
 
 
 def _located(channels: Channels, summary: Record) -> Channels:

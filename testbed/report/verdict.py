@@ -15,6 +15,7 @@ _MENDS = {
     "stale channel": "The channel changed between sounding and data. Sound more often, or use fewer slots.",
     "phase": "The APs drifted apart in phase or time. Check the clock and trigger cables.",
     "clipping": "A receiver was overdriven. Lower the APs' power, or add attenuation.",
+    "bursts": "More of its slots lay under bursts than their duty predicts. Use more slots, or another band.",
 }
 _REPLAY_MEND = "The recording moves on after each sounding. If its snapshots are independent, give --lag 0."
 _STATUSES = {
@@ -28,7 +29,8 @@ def tone(summary: Record) -> Literal["good", "warning", "bad"]:
     if summary["status"] == "failed" or not summary["periods"] or _achieved(summary) < COLLAPSE_BELOW:
         return "bad"
     as_predicted = _achieved(summary) >= 1 - RATE_TOLERANCE
-    return "good" if as_predicted and summary["delivered_fairness_index"] >= FAIR_ABOVE else "warning"
+    index = summary.get("goodput_fairness_index", summary["delivered_fairness_index"])
+    return "good" if as_predicted and (index >= FAIR_ABOVE or "files" in summary) else "warning"
 
 
 def paragraphs(summary: Record) -> list[str]:
@@ -41,6 +43,7 @@ def paragraphs(summary: Record) -> list[str]:
         )
     notes = (
         likely_cause(summary),
+        *(f"{fault['message']} {fault['mend']}" for fault in summary.get("faults", ())),
         _STATUSES.get(summary["status"]),
         summary.get("error") and f"Error: {summary['error']}",
         not summary.get("joint_transmission", True) and summary.get("joint_transmission_note"),

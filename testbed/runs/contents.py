@@ -12,6 +12,7 @@ from typing import Any, TypedDict
 import msgspec
 
 from testbed.errors import InputError
+from testbed.runs.goodput import GoodputTotals
 
 RUN_FORMAT = "mimo-testbed-run"
 DELIVERY_FORMAT = "mimo-testbed-delivery"
@@ -25,6 +26,7 @@ REPORT = "report.html"
 CHANNELS = "channels.h5"
 SCHEDULE = "schedule.h5"
 DELIVERY = "delivery.json"
+RECEIVED = "received"
 
 FAULT_KINDS = ("lost", "failed", "waiting")
 
@@ -140,6 +142,8 @@ _RUN_FIGURES = (
     "tdma_sum_rate",
     "throughput_mbps_estimate",
 )
+_PACE_COUNTS = ("pushes", "repushes", "retakes", "probes", "refreshes")
+_PACE_MEANS = ("slots_per_push", "slot_s", "period_s", "channel_age_s")
 _USER_FIGURES = ("target_share", "target_rate", "predicted_rate", "delivered_rate")
 
 
@@ -152,11 +156,20 @@ class Totals:
         self._user_sums: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._user_periods: Counter[str] = Counter()
         self._causes: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._goodput = GoodputTotals()
+        self._faults: dict[str, Record] = {}
+        self._pace: defaultdict[str, list[float]] = defaultdict(lambda: [0, 0])
+        """Each figure's sum, and the periods that have it."""
         for record in records:
             self.add(record)
 
     def add(self, record: Record) -> None:
         self.periods += 1
+        self._goodput.add(record)
+        self._faults |= {fault["kind"]: fault for fault in record.get("faults", ())}
+        for key, value in record.get("pace", {}).items():
+            if value is not None:
+                self._pace[key] = [self._pace[key][0] + value, self._pace[key][1] + 1]
         for figure in _RUN_FIGURES:
             self._sums[figure] += record.get(figure) or 0.0
         for user in record["users"]:
@@ -176,6 +189,13 @@ class Totals:
             "periods": self.periods,
             **means,
             "gain_over_tdma": self._sums["delivered_sum_rate"] / tdma if tdma else None,
+            **self._goodput.of_run(),
+            "faults": list(self._faults.values()),
+            "pace": {key: self._pace[key][0] for key in _PACE_COUNTS}
+            | {
+                key: self._pace[key][0] / self._pace[key][1] if self._pace[key][1] else None
+                for key in _PACE_MEANS
+            },
             "users": [self._user(name, periods) for name, periods in self._user_periods.items()],
         }
 
@@ -186,4 +206,5 @@ class Totals:
             **means,
             "periods": periods,
             "shortfalls": dict(self._causes[name].most_common()),
+            **self._goodput.of_user(name),
         }

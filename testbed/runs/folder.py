@@ -63,6 +63,10 @@ class RunFolder:
             (self.path / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))  # random, so it cannot compress
         self._write_events()
 
+    def note(self, **entries: object) -> None:
+        """More for the summary of a run that has started. Later changes to the values are written too."""
+        self._header = (self._header or {}) | entries
+
     def add_event(self, event: Event) -> None:
         self._unwritten.append(event)
         if self.started:

@@ -18,10 +18,13 @@ class Participants:
         self._link = link
         self._log = log
         self._lost: set[str] = set()
+        self.dismissed: set[str] = set()
+        """Users who want nothing more."""
 
     def users(self) -> list[str]:
         """Those who take part in the period under way and whose radios answer."""
-        return [user.name for user in self._link.users if user.takes_part(self._log.period)]
+        present = (user.name for user in self._link.users if user.takes_part(self._log.period))
+        return [name for name in present if name not in self.dismissed]
 
     def usable(self) -> bool:
         return bool(self._link.aps and self.users())

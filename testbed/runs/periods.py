@@ -7,6 +7,7 @@ from testbed.bench.model import Bench
 from testbed.errors import BenchError, RadiosLostError
 from testbed.fleet import OpenBench
 from testbed.link.delivering.outcome import Delivery
+from testbed.link.packets.carrier import PacketCarrier
 from testbed.link.session import LinkSession
 from testbed.runs.mobility import Mobility
 from testbed.runs.participants import Participants
@@ -30,13 +31,20 @@ class _Sounding:
 
 class Loop:
     def __init__(
-        self, bench: Bench, opened: OpenBench, link: LinkSession, planner: Planner, log: RunLog
+        self,
+        bench: Bench,
+        opened: OpenBench,
+        link: LinkSession,
+        planner: Planner,
+        log: RunLog,
+        carrier: PacketCarrier | None = None,
     ) -> None:
         self.link = link
         self._bench = bench
         self._opened = opened
         self._planner = planner
         self._log = log
+        self._carrier = carrier
         self._participants = Participants(bench, opened, self.link, log)
         self._mobility = Mobility()
         self._sounding: _Sounding | None = None
@@ -55,7 +63,11 @@ class Loop:
                     raise self._participants.too_few_error() from None
             self._participants.note_losses()
 
-    def run_period(self, patience_s: float) -> None:
+    def dismiss(self, user: str) -> None:
+        """From the next period on, the others get this user's slots."""
+        self._participants.dismissed.add(user)
+
+    def run_period(self, patience_s: float) -> Delivery:
         """Store one more period. If radios are lost on the way, begin it again with the rest."""
         self._participants.note_arrivals()
         losses = failures = 0
@@ -85,7 +97,7 @@ class Loop:
         if any(ap.name in returned for ap in self._bench.aps):
             self._planner.forget()
 
-    def _attempt_period(self) -> None:
+    def _attempt_period(self) -> Delivery:
         if not self._calibrated or self.link.calibration_is_stale:
             self._calibrate()
         self._opened.air.show_period(self._log.period, after_planning=False)
@@ -97,13 +109,15 @@ class Loop:
             schedule = self._planner.plan(
                 channels, joint_transmission=self.link.joint_transmission, moving=moving
             )
+        self._opened.air.clock.spend("plan")
         # A recording moves on while the schedule is computed, as the room would have.
         self._opened.air.show_period(self._log.period, after_planning=True)
         with self._log.step("deliver"):
-            delivery = self.link.deliver(schedule)
+            delivery = self.link.deliver(schedule, carrier=self._carrier)
         notes = {"sounded": reason, "moving_users": moving, "lost": dict(self._opened.fleet.lost)}
         self._log.store(channels, schedule, delivery, notes)
         self._learn_from(delivery, sounding)
+        return delivery
 
     def _calibrate(self) -> None:
         self._sounding = None

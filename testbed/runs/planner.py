@@ -4,12 +4,16 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 import schedules
-from schedules import Channels, Schedule, load_algorithm, rate_table_for
+from schedules import Channels, RateTable, Schedule, load_algorithm, rate_table_for
+from schedules.rate_table import IEEE_802_11AX
 from schedules.support.checks import real_number, whole_number
 from schedules.support.limits import MAX_SLOTS
 from testbed.bench.model import Bench
 from testbed.errors import InputError
 from testbed.files.text.shares import read_fairness
+
+CODED_MARGIN_DB = 1.0
+"""At the table's own SINRs one packet in ten is lost. With this much more, about one in a hundred."""
 
 
 class Planner:
@@ -20,7 +24,9 @@ class Planner:
         self._users = {user.name: user for user in bench.users}
         self._fairness = self._read_fairness()
         self._algorithm = load_algorithm(self._settings.algorithm)
-        self._rate_table = rate_table_for(self._settings.rate_model, self._settings.mcs_margin_db)
+        self._rate_table = rate_table_for(*self._rate_model())
+        self.isolated: set[str] = set()
+        """Users who get slots of their own, besides those who move."""
         self._check_settings()
         self._progress = progress
         self._previous: Schedule | None = None
@@ -32,6 +38,7 @@ class Planner:
     def plan(self, channels: Channels, *, joint_transmission: bool, moving: Collection[str]) -> Schedule:
         """A schedule for these channels, started from the last one."""
         users = [self._users[name] for name in channels.user_names]
+        alone = {*moving, *self.isolated} if self.can_isolate_users else ()
         same_aps = self._previous is not None and self._previous.ap_names == channels.ap_names
         self._previous = schedules.plan(
             channels,
@@ -48,7 +55,7 @@ class Planner:
             objective=self._settings.objective,
             rate_model=self._rate_table or "shannon",
             joint_transmission=joint_transmission,
-            solo_users=[user.name for user in users if user.name in moving and self.can_isolate_users],
+            solo_users=[user.name for user in users if user.name in alone],
             progress=self._progress,
         )
         return self._previous
@@ -56,6 +63,12 @@ class Planner:
     def forget(self) -> None:
         """The last precoders are no use once an AP has been retuned."""
         self._previous = None
+
+    def _rate_model(self) -> tuple[str | Path | RateTable, float]:
+        settings = self._settings
+        if settings.coded and rate_table_for(settings.rate_model) is None:
+            return IEEE_802_11AX, settings.mcs_margin_db or CODED_MARGIN_DB
+        return settings.rate_model, settings.mcs_margin_db
 
     def _read_fairness(self) -> str | list[float]:
         fairness = self._settings.fairness
@@ -70,6 +83,8 @@ class Planner:
     def _check_settings(self) -> None:
         self._algorithm.check_objective(self._settings.objective)
         whole_number(self._settings.slots, "slots", 1, MAX_SLOTS)
+        if self._settings.slots_per_push is not None:
+            whole_number(self._settings.slots_per_push, "slots_per_push", 1, MAX_SLOTS)
         whole_number(self._settings.seed, "seed", 0, 2**63 - 1)
         for name, value in (("epsilon", self._settings.epsilon), ("time limit", self._settings.time_limit_s)):
             if value is not None:

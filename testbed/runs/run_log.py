@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from testbed.link.session import LinkSession
 from testbed.runs import contents
 from testbed.runs.contents import Event, Record
 from testbed.runs.folder import RunFolder
+from testbed.runs.goodput import with_goodput
 from testbed.runs.watcher import Watcher
 
 logger = logging.getLogger(__name__)
@@ -78,6 +80,8 @@ class RunLog:
             **notes,
             **delivery.to_json(),
         }
+        if delivery.goodput:
+            record = with_goodput(record, delivery.goodput.counts())
         self.folder.add_period(channels, schedule, record)
         self._seconds = {}
         self.watcher.period(record)
@@ -92,6 +96,8 @@ def describe(bench: Bench) -> Record:
 def _plain(value: object) -> object:
     if isinstance(value, range | np.ndarray | np.generic):
         return np.asarray(value).tolist()
+    if isinstance(value, Path):
+        return value.name  # Run folders get shared and moved.
     if callable(value):
         return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
     return str(value)

@@ -24,6 +24,9 @@ class Watcher:
     def progress(self, step: str, done: int, total: int) -> None:
         """How far a step has come."""
 
+    def received(self, user: str, done_bytes: int, total_bytes: int) -> None:
+        """How much of its files a user has, in a `send`."""
+
     def period(self, record: Record) -> None:
         """A period is on the disk. `record` is its delivery.json."""
 

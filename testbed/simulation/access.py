@@ -17,7 +17,6 @@ class Air:
     """The air between a bench's radios. Real air needs nothing of us, so this does nothing."""
 
     address = ""
-    subbands = 0
     clock: Clock = WALL_CLOCK
 
     def show_period(self, period: int, *, after_planning: bool) -> None:
@@ -46,7 +45,7 @@ def describe_air(bench: Bench) -> str:
     """Raises InputError if the air could not be started."""
     from testbed.simulation.scene import scenery_of
 
-    return f"{bench.air.channels or 'modelled channels'}, {scenery_of(bench).subbands} subband(s)"
+    return f"{bench.air.channels or 'modelled channels'}, {scenery_of(bench).snapshots} snapshot(s)"
 
 
 def needs_air_address(radio: BenchRadio | RadioSpec) -> bool:

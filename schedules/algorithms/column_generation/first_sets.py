@@ -28,7 +28,7 @@ class FirstSets:
 
 def first_sets(search: Search) -> FirstSets:
     problem, pricing, solver, budget = search.problem, search.pricing, search.solver, search.budget
-    worth = 1 if problem.objective == "fair" else problem.weights
+    worth = np.ones(problem.users) if problem.objective == "fair" else problem.weights
     prices = bounded(problem, worth / (1 if problem.objective == "sum-rate" else problem.solo_rates))
     full_work = solver.batch_work(np.array([solver.streams]))
     most = min(int(usual_work(solver) / (_STEPS_A_GROUP * full_work)), _MOST_GROUPS, problem.slots)

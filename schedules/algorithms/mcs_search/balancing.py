@@ -1,4 +1,4 @@
-"""The search on whole slots: sets are tuned to what each user still lacks, and take over slots where they help.
+"""The search on whole slots: sets are tuned to what each user lacks, and take over slots where they help.
 
 A user's cost is price * slope * exp(shortfall / slope). As the slope falls, the least total cost becomes the
 highest rate that all users get in their shares.
@@ -62,10 +62,14 @@ def balanced(
     return best
 
 
-def _values(search: McsSearch, scale: Real, urgency: Real, bits_a_neper: Real, sets: McsSets, before: Real) -> Real:
+def _values(
+    search: McsSearch, scale: Real, urgency: Real, bits_a_neper: Real, sets: McsSets, before: Real
+) -> Real:
     """Minus a user's cost, were each stream to take each step in one slot where the user had `before`."""
     ladder, rows = search.downlink.ladder, np.arange(len(sets))[:, None]
     others = (search.downlink.rates(sets) - before)[rows, sets.user] - ladder.rate_of(sets.step)
     change = others[..., None] + np.append(0, ladder.rates)
     exponent = urgency[sets.user, None] - change / bits_a_neper[sets.user, None]
-    return np.asarray(-(scale[sets.user] * (sets.user >= 0))[..., None] * np.exp(np.minimum(exponent, _LARGEST_EXPONENT)))
+    return np.asarray(
+        -(scale[sets.user] * (sets.user >= 0))[..., None] * np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
+    )

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from schedules.algorithms.mcs_search.search import TUNING_ITERATIONS, McsSearch
-from schedules.power_control.tuning import tuned
 
+from schedules.algorithms.mcs_search.search import TUNING_ITERATIONS, McsSearch
 from schedules.power_control.downlink import Downlink, power
 from schedules.power_control.sets import McsSets, concatenated
-from schedules.support.arrays import Complex, Flags, Integers, Real, adjoint
+from schedules.power_control.tuning import tuned
 from schedules.stream_sinr import arrive, batches, solve_small, stream_channels
+from schedules.support.arrays import Complex, Integers, Real, adjoint
 
 _CANDIDATES = 12
 _CHANCE_TO_DROP, _CHANCE_TO_ADD = 0.5, 0.7
@@ -34,8 +34,15 @@ def improved(search: McsSearch, parents: McsSets, prices: Real, values: Values) 
     if not open_to_others.any():
         return better
     source = np.resize(np.flatnonzero(open_to_others), search.variants)
-    variants = concatenated([_mutated(search, better[source[at]].packed(1), prices) for at in batches(downlink.h, better.user[source])])
-    return concatenated([better, tuned(downlink, variants, values(variants, before[source]), TUNING_ITERATIONS, valid=False)])
+    variants = concatenated(
+        [
+            _mutated(search, better[source[at]].packed(1), prices)
+            for at in batches(downlink.h, better.user[source])
+        ]
+    )
+    return concatenated(
+        [better, tuned(downlink, variants, values(variants, before[source]), TUNING_ITERATIONS, valid=False)]
+    )
 
 
 def _mutated(search: McsSearch, sets: McsSets, prices: Real) -> McsSets:
@@ -65,7 +72,9 @@ def _mutated(search: McsSearch, sets: McsSets, prices: Real) -> McsSets:
         )
         merit = prices[candidates] * np.log1p(prices[candidates] / (unit_cost + _TINY))
         merit *= np.exp(_MERIT_SPREAD * rng.normal(size=merit.shape)) * (candidates != barred[:, None])
-        merit *= (rest.user[:, None] == candidates[..., None]).sum(axis=2) < search.problem.user_antennas[candidates]
+        merit *= (rest.user[:, None] == candidates[..., None]).sum(axis=2) < search.problem.user_antennas[
+            candidates
+        ]
         at = every[(adding | ~dropping) & (merit.max(axis=1) > 0)]
         pick = merit.argmax(axis=1)[at]
         rest.user[at, -1], rest.step[at, -1] = candidates[at, pick], profit[at, pick].argmax(axis=1)
@@ -86,7 +95,7 @@ def _offers(
 ) -> tuple[Complex, Real, Real]:
     """For one more stream to each candidate: its row, its SINR for a unit of uplink power, and its noise."""
     channels = stream_channels(downlink.h, candidates)
-    count, subbands, width, rx, tx = channels.shape
+    count, subbands, _, rx, tx = channels.shape
     wanted = (channels * downlink.serves[candidates][:, None, :, None]).reshape(count, subbands, -1, tx)
     receivers = downlink.uplink_receivers(sets.user, sets.ap_price, rows, uplink_power, wanted)
     uplink = channels @ receivers.swapaxes(2, 3).reshape(channels.shape).swapaxes(3, 4)

@@ -1,6 +1,7 @@
 """Column generation on the relaxation: its duals price the users, and their prices find new sets."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from schedules.algorithms.mcs_search.pool import SetPool
 from schedules.algorithms.mcs_search.pricing import improved
 from schedules.algorithms.mcs_search.search import PART_FOR_BALANCING, McsSearch, bounded
 from schedules.master import TimeSharing, master_for
+from schedules.power_control.downlink import Downlink, McsSets
 from schedules.power_control.tuning import linear_values
 from schedules.support.arrays import Real
 
@@ -23,14 +25,21 @@ def relax(search: McsSearch, pool: SetPool) -> tuple[SetPool, TimeSharing, Real]
         raise RuntimeError("HiGHS did not solve the master problem.")
     sharing, part = solved, 1 - PART_FOR_BALANCING if problem.objective == "fair" else 1
     best = (lambda: sharing.value) if search.fill_time else None
-    for _ in search.budget.search("Sets on the rate table", round(part * search.rounds), part, search.round_s, best):
+    for _ in search.budget.search(
+        "Sets on the rate table", round(part * search.rounds), part, search.round_s, best
+    ):
         # The duals jump from corner to corner, and their running mean finds better sets.
         prices = bounded(problem, prices + bounded(problem, sharing.prices))
         worth = pool.rates @ prices
         by_use = np.lexsort((-worth, sharing.airtime <= 0))
-        parents = search.rng.permutation(by_use[: max(np.count_nonzero(sharing.airtime), search.variants // 4)])
+        parents = search.rng.permutation(
+            by_use[: max(np.count_nonzero(sharing.airtime), search.variants // 4)]
+        )
         found = improved(
-            search, pool.sets(parents[: search.variants]), prices, lambda sets, _: linear_values(downlink, sets, prices)
+            search,
+            pool.sets(parents[: search.variants]),
+            prices,
+            partial(_values, downlink, prices),
         )
         found = found[downlink.rates(found) @ prices > (1 - _NEAR_MISS) * (prices @ sharing.rates)]
         new = pool.new_among(downlink, found)
@@ -43,3 +52,7 @@ def relax(search: McsSearch, pool: SetPool) -> tuple[SetPool, TimeSharing, Real]
     for _ in range(master.passes - 1):
         sharing = master.solve(math.inf) or sharing
     return pool, sharing, prices
+
+
+def _values(downlink: Downlink, prices: Real, sets: McsSets, _before: Real) -> Real:
+    return linear_values(downlink, sets, prices)

@@ -11,7 +11,6 @@ from schedules.algorithms import column_generation
 from schedules.algorithms.column_generation.budget import Budget
 from schedules.algorithms.mcs_search.pool import SetPool
 from schedules.power_control.downlink import Downlink
-from schedules.power_control.sets import McsSets
 from schedules.power_control.tuning import linear_values, tuned
 from schedules.problem import CommunicationSet, Problem
 from schedules.rates import ap_powers
@@ -81,7 +80,8 @@ def begin_search(problem: Problem, rounds: int | None, **options: Any) -> tuple[
         work_s / affordable * variants,
         fill_time=rounds is None,
     )
-    solo = SetPool.of(downlink, _on_steps(downlink.imported(problem.solo_sets())))
+    alone = downlink.imported(problem.solo_sets())
+    solo = SetPool.of(downlink, alone.at_steps(alone.step))
     iterations = _FIRST_ITERATIONS if budget.left_s() > _FIRST_ITERATIONS * len(sets) * iteration_s else 1
     sets = tuned(downlink, sets, linear_values(downlink, sets, prices), iterations)
     return search, solo + solo.new_among(downlink, sets)
@@ -91,10 +91,6 @@ def bounded(problem: Problem, prices: Real) -> Real:
     """The same prices at one scale, and none so low that tuning would drop its user for nothing."""
     slot_price = prices * problem.solo_rates
     return np.asarray(np.maximum(slot_price / (slot_price.mean() or 1), _LEAST_PRICE) / problem.solo_rates)
-
-
-def _on_steps(sets: McsSets) -> McsSets:
-    return sets.at_steps(sets.step)
 
 
 def _previous_sets(problem: Problem) -> list[CommunicationSet]:
@@ -112,5 +108,7 @@ def _previous_sets(problem: Problem) -> list[CommunicationSet]:
 
 def _iteration_s(problem: Problem, streams: float) -> float:
     """About what one iteration takes for one set. It is a formula, so that a search repeats exactly."""
-    by_subband = 1.5 + streams * problem.rx * (0.5 + 0.04 * problem.tx) + streams**2 * (0.1 + 0.002 * problem.tx)
+    by_subband = (
+        1.5 + streams * problem.rx * (0.5 + 0.04 * problem.tx) + streams**2 * (0.1 + 0.002 * problem.tx)
+    )
     return 1e-6 * (problem.subbands * by_subband + streams)

@@ -28,7 +28,10 @@ def trimmed(
     rates = np.append(search.downlink.ladder.rates, 0)
     step = _stepped_down(sets.user[source], sets.step[source], slots, rates, surplus, tolerance)
     distinct, same = np.unique(np.column_stack([source, step]), axis=0, return_inverse=True)
-    sets, counts = sets[distinct[:, 0]].at_steps(distinct[:, 1:]), np.bincount(same.ravel(), slots).astype(np.int64)
+    sets, counts = (
+        sets[distinct[:, 0]].at_steps(distinct[:, 1:]),
+        np.bincount(same.ravel(), slots).astype(np.int64),
+    )
     sending = sets.sizes > 0
     return with_least_power(search.downlink, sets[sending].packed()), counts[sending], shares
 

@@ -22,7 +22,9 @@ def command(
             metavar="URI|BENCH.yaml", help="Such as ip:192.168.2.1 or driver=uhd,serial=31A, or a bench file."
         ),
     ],
-    radio: Annotated[str | None, typer.Option(help="Which radio of the bench. By default its first AP.")] = None,
+    radio: Annotated[
+        str | None, typer.Option(help="Which radio of the bench. By default its first AP.")
+    ] = None,
     driver: Annotated[str | None, typer.Option(help="For a URI. By default, the board is asked.")] = None,
     antennas: Annotated[
         int | None, typer.Option(min=1, help="How many are cabled, from the first: 1, or the bench's.")

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import AsJson
-from testbed.cli.terminal import print_json, results
+from testbed.cli.options import AsJson, Force
+from testbed.cli.terminal import messages, print_json, results
 
 _STYLES = {"ok": "green", "warning": "yellow", "failed": "red", "skipped": "dim"}
 
@@ -22,16 +22,31 @@ def command(
     scan: Annotated[
         bool, typer.Option("--scan", help="List the boards on USB and on the local network.")
     ] = False,
+    bundle: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.zip", help="Also write versions, attributes and a capture, for a bug report."
+        ),
+    ] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Check the install, and each radio of a bench. Nothing is changed, and nothing transmits."""
+    from schedules.support.atomic import check_output
     from testbed.bench.file import read_bench
     from testbed.doctor import examine
+    from testbed.doctor.bundle import write_bundle
     from testbed.errors import InputError
 
     if host is not None and bench_file is None:
         raise InputError("--host names a host of a bench. Give the bench file too.")
-    findings = examine(read_bench(bench_file) if bench_file else None, host=host, scan=scan)
+    if bundle:
+        check_output(bundle, force)
+    bench = read_bench(bench_file) if bench_file else None
+    findings = examine(bench, host=host, scan=scan)
+    if bundle:
+        write_bundle(bundle, findings, bench, host, overwrite=force)
+        messages.print(f"For a bug report: {bundle}", soft_wrap=True)
     failures = sum(finding.status == "failed" for finding in findings)
     if as_json:
         print_json({"ok": not failures, "findings": [asdict(finding) for finding in findings]})

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import AsJson, BenchFile, Force
+from testbed.cli.options import AsJson, BenchFile, Coded, Force
 
 
 def command(
@@ -15,6 +15,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Keep the result, and a report, in this folder.")
     ] = None,
+    coded: Coded = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
@@ -30,6 +31,7 @@ def command(
 
     bench, schedule = read_bench(bench_file), Schedule.load(schedule_file)
     check_schedule_fits(bench, schedule, schedule_file)
+    bench = bench.with_schedule(coded=coded or bench.schedule.coded, slots=schedule.slots)
     with tempfile.TemporaryDirectory(prefix="mimo-testbed-") as scratch:
         folder = output or Path(scratch)
         with stop_as_on_ctrl_c(), watching(bench) as watcher:

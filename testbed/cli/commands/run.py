@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from testbed.cli.options import AsJson, Force, number, seconds
+from testbed.cli.options import AsJson, Coded, Force, number, seconds
 from testbed.errors import BenchError, InputError
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ def command(
         float | None, _schedule("For each period's search.", metavar="SECONDS", parser=seconds)
     ] = None,
     seed: Annotated[int | None, _schedule("Of the scheduler and of a simulated air.")] = None,
+    coded: Coded = False,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run that the folder holds.")] = False,
     force: Force = False,
     as_json: AsJson = False,
@@ -64,24 +65,29 @@ def command(
     from schedules import Channels
     from testbed.api import run_bench
     from testbed.cli.live import watching
-    from testbed.cli.outcome import print_outcome
+    from testbed.cli.outcome import print_outcome, stored_summary
     from testbed.interrupts import stop_as_on_ctrl_c
     from testbed.runs.contents import SUMMARY, read_summary
 
     bench = _bench(bench_file, replay, {"impairments": impairments, "sync": sync, "lag": lag})
     changes = {"algorithm": algorithm, "fairness": fairness, "slots": slots, "epsilon": epsilon}
     changes |= {"time_limit_s": time_limit, "seed": seed, "objective": objective, "rate_model": rate_model}
+    changes |= {"coded": coded or None}
     bench = bench.with_schedule(**{name: value for name, value in changes.items() if value is not None})
     if seed is not None:
         bench = replace(bench, air=replace(bench.air, seed=seed))
     if replay and periods is None and not (resume and (output / SUMMARY).exists()):
         periods = Channels.load(replay).snapshot_count
-    before = _stored_summary(output)
+    before = stored_summary(output)
     try:
         with stop_as_on_ctrl_c(), watching(bench) as watcher:
             run_bench(bench, output, periods, resume=resume, overwrite=force, watcher=watcher)
     except KeyboardInterrupt:
-        summary = read_summary(output) if _stored_summary(output) != before else {}
+        summary = read_summary(output) if stored_summary(output) != before else {}
+        if summary.get("status") == "completed":
+            raise BenchError(
+                f"interrupted while the report was drawn. The run is whole: `testbed report {output}` draws it."
+            ) from None
         if summary.get("status") != "interrupted":
             raise BenchError("interrupted. The radios are muted.") from None
         print_outcome(output, as_json)
@@ -89,13 +95,6 @@ def command(
             raise BenchError("interrupted. The radios are muted; continue with --resume.") from None
     else:
         print_outcome(output, as_json)
-
-
-def _stored_summary(folder: Path) -> bytes | None:
-    """Tells this run's summary from that of an older run in the folder."""
-    from testbed.runs.contents import SUMMARY
-
-    return (folder / SUMMARY).read_bytes() if (folder / SUMMARY).is_file() else None
 
 
 def _bench(bench_file: Path | None, replay: Path | None, radios: dict[str, object]) -> "Bench":

@@ -6,9 +6,11 @@ from rich.console import RenderableType
 
 from testbed.cli.tables import facts, figure, table
 from testbed.cli.views import View
+from testbed.cli.views.goodput import goodput_tables
 from testbed.cli.views.schedule import RATE_UNIT
 from testbed.errors import InputError
 from testbed.runs.contents import Record, Totals, read_periods
+from testbed.wording import pace_in_words
 
 _RATES = ("target_rate", "predicted_rate", "delivered_rate")
 
@@ -47,4 +49,7 @@ def _tables(summary: Record) -> list[RenderableType]:
         "Gain over TDMA": figure(summary["gain_over_tdma"], unit="times"),
         "Fairness index": figure(summary["delivered_fairness_index"], ".4f"),
     }
-    return [users, facts(overview)]
+    if summary.get("pace", {}).get("slot_s") is not None:
+        overview["Time"] = pace_in_words(summary["pace"])
+    overview |= {fault["kind"].capitalize(): fault["message"] for fault in summary.get("faults", ())}
+    return [users, facts(overview), *goodput_tables(summary)]

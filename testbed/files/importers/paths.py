@@ -59,7 +59,7 @@ def frequency_response(
         frequencies_hz = (np.asarray(indices[path]) - count // 2) * spacing_hz
         phases = np.exp(-2j * np.pi * np.where(absent, 0, delays_s)[..., None] * frequencies_hz)
         response = (np.where(absent, 0, values)[..., None, :] @ phases)[..., 0, :]
-        return np.moveaxis(response, -1, path)
+        return np.asarray(np.moveaxis(response, -1, path))
 
     shape = (*gains.shape[:path], count, *gains.shape[path + 1 :])
     return replace(gains, shape=shape, dtype=np.dtype(complex), read=read), replace(

@@ -21,7 +21,7 @@ from calibration.arrays import Real, wrap
 from calibration.estimation import subband_channel
 from testbed.link.calibrating.frequency import measure_frequencies
 from testbed.link.calibrating.timing import align_starts, measure_starts
-from testbed.link.medium import Medium
+from testbed.link.medium import LiveMedium, Medium
 from testbed.link.probing import hear_probes, resolved
 from testbed.link.record import Calibration
 from testbed.link.slips import DELAY_LIMIT_SAMPLES, Push, links_between, misalignment
@@ -43,7 +43,7 @@ _MEND = {
 _CONSEQUENCE = "Each user is served by one AP."
 
 
-def establish_coherence(medium: Medium, calibration: Calibration, snr: Real) -> Calibration:
+def establish_coherence(medium: LiveMedium, calibration: Calibration, snr: Real) -> Calibration:
     """Put the APs in step if they can be, and otherwise say why not. `snr` is [user radios, heard APs]."""
     if len(calibration.heard_aps) < 2:
         return replace(calibration, joint_transmission=True)
@@ -63,7 +63,7 @@ def establish_coherence(medium: Medium, calibration: Calibration, snr: Real) -> 
     return replace(calibration, joint_transmission_note=note)
 
 
-def _in_step(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> Calibration | str:
+def _in_step(medium: LiveMedium, calibration: Calibration, listeners: Sequence[str]) -> Calibration | str:
     """The calibration for joint transmission, or the measurement that forbids it."""
     aps, length = calibration.heard_aps, calibration.layout.frame_samples
     limit_hz = calibration.sample_rate_hz / length
@@ -104,18 +104,19 @@ def _in_step(medium: Medium, calibration: Calibration, listeners: Sequence[str])
     )
 
 
-def _usual_starts(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> Real | str:
+def _usual_starts(medium: LiveMedium, calibration: Calibration, listeners: Sequence[str]) -> Real | str:
     """The starts [APs] on which several pushes of the beacon agree, or how they moved."""
     aps, layout = calibration.heard_aps, calibration.layout
+    period = medium.buffer_frames * layout.frame_samples
     starts = np.empty((0, len(aps)))
     while len(starts) < _MOST_BEACONS:
         starts = np.vstack([starts, measure_starts(medium, calibration, listeners)])
         # Under multipath the beacon's peak may hop between paths. The probes judge such small steps.
-        usual, votes = agreed_starts(starts, layout.slack_samples, layout.frame_samples)
+        usual, votes = agreed_starts(starts, layout.slack_samples, period)
         if votes.min() >= _AGREEING_BEACONS:
             return usual
     worst = votes.argmin()
-    moved = abs(wrap(np.diff(starts[:, worst]), layout.frame_samples)).max()
+    moved = abs(wrap(np.diff(starts[:, worst]), period)).max()
     return (
         f"the frames of {aps[worst]} moved by {moved:.0f} samples against those of {aps[0]} "
         "from one push to the next"

@@ -54,7 +54,7 @@ def set_gains(
     peaks: defaultdict[str, list[float]] = defaultdict(list)
     rounding_mw = {}
     has_bursts = any(calibration.radios[name].burst_duty for name in listeners)
-    medium.fleet.transmit({name: beacon_frames(calibration, [name])[name] for name in senders})
+    medium.transmit({name: beacon_frames(calibration, [name])[name] for name in senders})
     for done in range(_ROUNDS):
         medium.progress("receive gains", done, _ROUNDS)
         wanted_db, in_doubt = {}, []

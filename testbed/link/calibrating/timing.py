@@ -7,12 +7,12 @@ import numpy as np
 
 from calibration.alignment import arrival_delays, chain_starts
 from calibration.arrays import Real
-from calibration.detection import Detection, find_frame, level_out, matched_filters
-from calibration.interference import BLOCK_SAMPLES
+from calibration.buffers import find_first_frame, padded
+from calibration.detection import Detection
 from drivers.radio import Samples
 from testbed.link.calibrating.levels import beacon_frames
 from testbed.link.layout import around_gaps, most_frames
-from testbed.link.medium import Medium
+from testbed.link.medium import LiveMedium, Medium
 from testbed.link.record import Calibration, RadioCalibration
 from testbed.link.retaking import Take, best_takes, nothing_heard
 from testbed.link.slips import hear_in_step
@@ -23,30 +23,31 @@ _FRAMES = 6
 """Enough for a hundredth of a sample from an AP that users hear below the noise."""
 
 
-def measure_starts(medium: Medium, calibration: Calibration, listeners: Sequence[str]) -> Real:
-    """Push the beacon. Returns how many samples after the first AP's frame each heard AP's begins."""
-    aps, length = calibration.heard_aps, calibration.layout.frame_samples
-    frames = beacon_frames(calibration, aps)
-    filters = [matched_filters(frames[name]) for name in aps]
+def measure_starts(medium: LiveMedium, calibration: Calibration, listeners: Sequence[str]) -> Real:
+    """Push the beacon. Returns how many samples after the first AP's buffer each heard AP's begins."""
+    aps, length, frames = calibration.heard_aps, calibration.layout.frame_samples, medium.buffer_frames
+    beacons = beacon_frames(calibration, aps)
 
     def measure(radio: RadioCalibration, raw: Samples) -> Take[list[Detection | None] | None]:
         samples = radio.clean(raw)
-        levelled = level_out(samples, BLOCK_SAMPLES)
         found = [
-            find_frame(levelled, own, calibration.offset(ap, radio.name))
-            for ap, own in zip(aps, filters, strict=True)
+            find_first_frame(samples, beacons[ap], frames, calibration.offset(ap, radio.name)) for ap in aps
         ]
-        return Take(found, 0.0, is_clean=True) if any(found) else nothing_heard(radio, samples)
+        if not any(found):
+            return nothing_heard(radio, samples)
+        # In a long buffer the beacons come one after another, so a burst may drown some of them.
+        return Take(found, found.count(None), is_clean=all(found) or not radio.burst_duty)
 
+    medium.transmit({name: padded(beacons[name], frames * length) for name in aps}, frames)
     starts, strength = np.zeros((2, len(listeners), len(aps)))
-    for name, detections in best_takes(
-        medium, calibration, "frame starts", frames, listeners, length, measure
-    ):
+    takes = best_takes(medium, calibration, "frame starts", None, listeners, (frames + 1) * length, measure)
+    for name, detections in takes:
         for column, found in enumerate(detections or ()):
             if found:
                 place = listeners.index(name), column
-                starts[place], strength[place] = found.start_samples, found.strength
-    return chain_starts(starts, strength, length)
+                drift = round(found.start_samples * found.frequency / calibration.carrier)
+                starts[place], strength[place] = found.start_samples + drift, found.strength
+    return chain_starts(starts, strength, frames * length)
 
 
 def align_starts(

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,8 +12,10 @@ from calibration.arrays import Complex, Real, decibels
 from calibration.mcs import ESTIMATE_NOTE, estimate_mcs, throughput_mbps
 from calibration.receiver import Reception
 from schedules import Schedule, fairness_index
+from testbed.link.diagnosis import Fault
+from testbed.link.packets.goodput import PeriodGoodput
 
-Cause: TypeAlias = Literal["noise", "stale channel", "phase", "clipping"]
+Cause: TypeAlias = Literal["noise", "stale channel", "phase", "clipping", "bursts"]
 
 _LEAST_SINR = 1e-3
 _SHORTFALL = 0.1
@@ -30,6 +32,8 @@ class UserTally:
     rate_sum: float = 0.0
     missed_slots: int = 0
     clipped_slots: int = 0
+    hit_shares: list[float] = field(default_factory=list)
+    """Of each slot that was heard, what lay under bursts."""
     sinr: defaultdict[tuple[int, int], list[float]] = field(default_factory=lambda: defaultdict(list))
     """For each (set, stream), in each slot that carried it."""
     constellations: dict[tuple[int, int], Complex] = field(default_factory=dict)
@@ -38,6 +42,7 @@ class UserTally:
         self.rate_sum += reception.rate if reception else 0.0
         self.missed_slots += reception is None
         self.clipped_slots += clipped
+        self.hit_shares += [reception.hit_share] if reception else []
         for column, stream in enumerate(streams):
             self.sinr[set_index, stream].append(float(reception.stream_sinr[column]) if reception else 0.0)
             if reception:
@@ -54,6 +59,7 @@ class UserTally:
             / slots,
             "missed_slots": self.missed_slots,
             "clipped_slots": self.clipped_slots,
+            "burst_share": round(float(np.mean(self.hit_shares or [0])), 4),
             "streams": streams,
             "constellation": [[round(point.real, 3), round(point.imag, 3)] for point in points],
         }
@@ -79,7 +85,7 @@ def _stream_figures(set_index: int, stream: int, values: Sequence[float]) -> dic
 
 @dataclass
 class SyncErrors:
-    """What the pilots showed in each slot, before it was corrected. The lists hold arrays [APs]."""
+    """What the pilots showed in each push, before it was corrected. The lists hold arrays [APs]."""
 
     aps: Sequence[str]
     slots: list[int] = field(default_factory=list)
@@ -118,6 +124,28 @@ class SyncErrors:
         }
 
 
+@dataclass
+class Pace:
+    """How a period's time was spent, on the fleet's clock. Sounding and planning are not in it."""
+
+    slots: int
+    slots_per_push: int
+    period_s: float = 0.0
+    pushes: int = 0
+    repushes: int = 0
+    retakes: int = 0
+    probes: int = 0
+    refreshes: int = 0
+    channel_ages_s: list[float] = field(default_factory=list)
+    """For each slot: from the measurement behind its precoders to its capture."""
+
+    def to_json(self) -> dict[str, Any]:
+        counts = asdict(self)
+        ages_s = counts.pop("channel_ages_s")
+        age_s = float(np.mean(ages_s)) if ages_s else None
+        return counts | {"slot_s": self.period_s / self.slots, "channel_age_s": age_s}
+
+
 @dataclass(frozen=True, eq=False)
 class Delivery:
     """Rates are means over the period, in bit/s/Hz, in the order of the schedule's users."""
@@ -130,11 +158,12 @@ class Delivery:
     """For the users who fell short."""
     needs_calibration: bool
     simulated: bool
-
-    @property
-    def predicted_rates(self) -> Real:
-        """With the measured estimation error, phase jitter and EVM allowed for."""
-        return self.schedule.expected_user_rates
+    predicted_rates: Real
+    """With the measured estimation error, phase jitter, EVM, bursts and motion allowed for."""
+    pace: Pace
+    faults: tuple[Fault, ...] = ()
+    goodput: PeriodGoodput | None = None
+    """If the slots carried packets."""
 
     @property
     def delivered_rates(self) -> Real:
@@ -146,7 +175,8 @@ class Delivery:
 
     @property
     def needs_sounding(self) -> bool:
-        return self.needs_calibration or any(cause != "noise" for cause in self.causes.values())
+        has_changed = self.pace.refreshes > 0 or not set(self.causes.values()) <= {"noise", "bursts"}
+        return self.needs_calibration or has_changed
 
     def to_json(self) -> dict[str, Any]:
         predicted, delivered = self.predicted_rates, self.delivered_rates
@@ -173,6 +203,8 @@ class Delivery:
             "needs_calibration": self.needs_calibration,
             "users": users,
             "sync": self.sync.to_json(),
+            "pace": self.pace.to_json(),
+            "faults": list(map(asdict, self.faults)),
         }
 
 
@@ -191,6 +223,9 @@ def _cause(delivery: Delivery, name: str, change: float) -> Cause:
     tally = delivery.tallies[user]
     if tally.clipped_slots:
         return "clipping"
+    has_bursts = any(fault.kind == "bursts" for fault in delivery.faults)
+    if has_bursts and np.mean(tally.hit_shares + [1.0] * tally.missed_slots or [0]) > _SHORTFALL:
+        return "bursts"
     stream_slots = max(sum(map(len, tally.sinr.values())), 1)
     planned_sinr = 2 ** (delivery.predicted_rates[user] * delivery.schedule.slots / stream_slots) - 1
     # Both are shares of the channel's power, and about that much of each other stream leaks past its null.

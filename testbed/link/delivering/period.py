@@ -1,172 +1,197 @@
-"""One period on the air: push each slot, capture it at its users, and correct the APs for the next."""
+"""One period on the air: push its slots, capture them, and keep APs and precoders up to date in between."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from calibration.alignment import Links, best_listeners, link_delays
+import schedules
 from calibration.arrays import Real
-from calibration.frames import PILOT_AMPLITUDE, ApSchedule, common_scale, phase_aligned
-from calibration.ofdm import FrameLayout, capture_samples
-from calibration.receiver import receive_slot
-from calibration.tracking import DriftTracker, pilot_response
-from schedules import Channels, Schedule
+from calibration.receiver import score_slot
+from calibration.sequences import stream_grid
+from schedules import Schedule
+from schedules.rates import user_totals
 from testbed.bench.model import BenchUser
-from testbed.link.delivering.outcome import SyncErrors, UserTally
-from testbed.link.layout import with_subbands
-from testbed.link.medium import CLIPPING_PEAK, LiveMedium
-from testbed.link.probing import amplitudes, rows_of
-from testbed.link.realigning import compare, corrected, hear_again, references_of
+from testbed.link.delivering.following import ChannelFollower
+from testbed.link.delivering.listening import HeardPush, Listeners
+from testbed.link.delivering.outcome import Pace, SyncErrors, UserTally
+from testbed.link.delivering.pushing import Pusher, Slot
+from testbed.link.delivering.syncing import ApSync
+from testbed.link.medium import LiveMedium
+from testbed.link.packets.carrier import PILOT_SPACING, PacketCarrier
+from testbed.link.packets.goodput import PacketTally
+from testbed.link.realigning import hear_again
 from testbed.link.record import Calibration
 
-_SLOTS_WHILE_SCHEDULING = 100
+_PUSHES_WHILE_SCHEDULING = 100
 """The drift that is expected between sounding and the first slot. A larger one is taken for a jump."""
-_PILOT_SHARE = 8
-"""One symbol in so many holds per-AP pilots."""
-_PLAINLY_AUDIBLE_SNR = 1.0
-_LEAST_SHARE = 0.01
-"""Of the strongest AP's power, for another to be expected beside it."""
+_SHORTFALL_TO_PROBE = 0.03
+_PUSHES_BETWEEN_PROBES = 2
 
 
 class Period:
-    """After `play`, `tallies`, `sync` and `calibration` hold the outcome."""
+    """After `play`, the public attributes hold the outcome."""
 
     def __init__(
         self,
         medium: LiveMedium,
         calibration: Calibration,
         schedule: Schedule,
-        channels: Channels,
+        sounded_at_s: float | None,
         aps: Sequence[str],
         users: Sequence[BenchUser],
+        carrier: PacketCarrier | None,
     ) -> None:
-        """`aps` and `users` are the bench's for those of the schedule and of its `channels`."""
-        self.calibration = calibration
+        """`aps` and `users` are the bench's for those of the schedule, which has its channels."""
+        assert schedule.channels is not None
+        self._medium, self._clock, self._users, self._carrier = medium, medium.fleet.clock, users, carrier
+        self._pusher = pusher = Pusher(medium, calibration, aps, schedule)
+        self._listeners = Listeners(medium, calibration, pusher, users, PILOT_SPACING if carrier else 2)
+        self._sync = ApSync(calibration, pusher.senders, medium.mishaps)
+        self._snr = 10 ** (schedule.channels.link_snr_db()[:, list(map(aps.index, pusher.senders))] / 10)
+        self._bursts = [calibration.radios[user.radio].bursts for user in users]
+        self._has_news = False
+        self._lead_s = 0.0
+        """From the start of a refresh to the capture of its push."""
+        self.follower = ChannelFollower(
+            pusher.layout, schedule.channels, sounded_at_s, users, aps, pusher.senders
+        )
         self.tallies = [UserTally() for _ in users]
+        self.predicted_rates = np.zeros(len(users))
+        """Each slot's part is predicted before it is pushed."""
+        self.sync = SyncErrors(pusher.senders if pusher.are_in_step and len(pusher.senders) > 1 else [])
+        self.pace = Pace(schedule.slots, pusher.slots_per_push)
         self.out_of_step: list[str] = []
         """APs whose probes can no longer be found where the calibration put them."""
-        self._medium, self._schedule, self._users = medium, schedule, users
-        self._layout = with_subbands(calibration.layout, schedule.precoders.shape[1])
-        self._parts = _ap_schedules(calibration, self._layout, aps, schedule, channels)
-        self._senders = list(self._parts)
-        self._pilot_symbols = self._parts[self._senders[0]].pilot_symbols
-        self._references = references_of(channels, users, aps, self._senders)
-        self._snr = 10 ** (channels.link_snr_db()[:, [aps.index(name) for name in self._senders]] / 10)
-        radios = [calibration.radios[name] for name in self._senders]
-        self._tracker = DriftTracker(
-            [radio.phase_jitter_rad for radio in radios], [radio.delay_jitter_samples for radio in radios]
-        )
-        self._evm = max(radio.evm for radio in radios)
-        self._amplitudes = PILOT_AMPLITUDE * amplitudes(calibration, self._senders).repeat(
-            calibration.antenna_counts(self._senders)
-        )
-        self.sync = SyncErrors(self._senders if self._pilot_symbols else [])
+        self.packets = [PacketTally() for _ in users]
+        self._use(schedule)
+
+    @property
+    def airtime_samples(self) -> int:
+        """Of every slot, idle or not, and of the probes in the buffers."""
+        probes = self.pace.pushes if self._pusher.frames > 1 else 0
+        return (self.pace.slots + probes) * self._pusher.layout.frame_samples
+
+    @property
+    def calibration(self) -> Calibration:
+        return self._sync.calibration
 
     def play(self, track: bool) -> None:
-        track = track and self._pilot_symbols > 0
-        fleet = self._medium.fleet
-        fleet.load(self._parts)
+        pusher, began_s = self._pusher, self._clock.now_s()
+        track = track and pusher.are_in_step
         if track:
             self._catch_up()
-        for slot, index in enumerate(self._schedule.slot_table.tolist()):
-            self._medium.progress("slots", slot, self._schedule.slots)
-            if index < 0:
-                fleet.mute()
+        table = self._schedule.slot_table.tolist()
+        numbers = [number for number, index in enumerate(table) if index >= 0 or pusher.frames == 1]
+        wait, patience, falls_short = 0, _PUSHES_BETWEEN_PROBES, False
+        for first in range(0, len(numbers), pusher.slots_per_push):
+            self._medium.progress("slots", numbers[first], len(table))
+            if table[numbers[first]] < 0:
+                self._medium.fleet.mute()
                 continue
-            fleet.play(index, {name: self.calibration.radios[name].correction for name in self._senders})
-            links = self._receive(index)
-            if track:
-                self.sync.add(slot, *self._correct(links))
+            if track and pusher.frames == 1 and falls_short and wait >= patience:
+                self._probe()
+                # While probes find no motion, the shortfall has another cause.
+                wait, patience = 0, _PUSHES_BETWEEN_PROBES if self.follower.is_moving else 2 * patience
+            falls_short, wait = self._send(numbers[first:][: pusher.slots_per_push], track), wait + 1
+        self.pace.period_s = self._clock.now_s() - began_s
+        self.pace.retakes, self.pace.repushes = self._listeners.retakes, self._sync.repushes
 
     def _catch_up(self) -> None:
         """Cancel what drifted since the sounding, before the first slot pays for it."""
-        rows = best_listeners(self._snr)
-        heard = dict(
-            hear_again(self._medium, self.calibration, self._senders, [self._references[n] for n in rows])
-        )
-        links = [compare(self.calibration, self._senders, *pair) for pair in heard.items()]
-        self._correct(links, _SLOTS_WHILE_SCHEDULING)
+        heard = self._probe(_PUSHES_WHILE_SCHEDULING)
+        if self.sync.aps:
+            self.out_of_step = self._sync.out_of_step(heard.responses, self._snr)
+        if self.follower.has_changed and not self.out_of_step:
+            self._probe()
 
-        firsts = self.calibration.first_antennas(self._senders)
-        due, missing = np.zeros((2, len(firsts)))
-        for row in rows:
-            if (response := heard.get(self._references[row])) is not None:
-                is_due = self._snr[row] > max(_PLAINLY_AUDIBLE_SNR, self._snr[row].max() * _LEAST_SHARE)
-                due += is_due
-                missing += is_due & (link_delays(self._layout, response, firsts)[1] == 0)
-        # When two APs part, each is missed by the users who lock on to the other.
-        self.out_of_step = [self._senders[ap] for ap in np.flatnonzero(missing > due / 3)]
+    def _probe(self, steps: int = 1) -> HeardPush:
+        references = self.follower.references
+        user_of = {reference: user for user, reference in enumerate(references)}
 
-    def _correct(self, links: Sequence[Links], slots: int = 1) -> tuple[Real, Real]:
-        phases_rad, delays = self._tracker.errors(links, slots)
-        by_antenna = phases_rad.repeat(self.calibration.antenna_counts(self._senders))
-        self.calibration = corrected(self.calibration, self._senders, by_antenna, delays)
-        return phases_rad, delays
+        def push() -> HeardPush:
+            began_s = self._clock.now_s()
+            pairs = hear_again(self._medium, self.calibration, self._pusher.senders, references)
+            heard = HeardPush(responses={user_of[reference]: response for reference, response in pairs})
+            self._lead_s = self._lead_s or self._clock.now_s() - began_s
+            return heard
 
-    def _receive(self, index: int) -> list[Links]:
-        """Score the set's users. Returns what they heard of the APs' pilots."""
-        stream_user, precoders = self._schedule.stream_user[index], self._schedule.precoders[index]
-        is_sent = precoders.any(axis=(0, 1)) & (stream_user >= 0)
-        on_radio = defaultdict(list)
-        for user in np.unique(stream_user[is_sent]).tolist():
-            on_radio[self._users[user].radio].append(user)
-        links = []
-        for radio, capture in self._medium.listen(list(on_radio), capture_samples(self._layout)):
-            samples = self.calibration.radios[radio].clean(capture.samples)
-            for user in on_radio[radio]:
-                streams = np.flatnonzero(is_sent & (stream_user == user)).tolist()
-                reception = receive_slot(
-                    self._layout,
-                    samples[rows_of(self._users[user])],
-                    streams,
-                    self._pilot_symbols,
-                    self.calibration.offset(self._serving_ap(index, streams), radio),
-                    self.calibration.carrier,
-                )
-                self.tallies[user].add(index, streams, reception, clipped=capture.peak >= CLIPPING_PEAK)
-                if reception and self._pilot_symbols:
-                    reference = self._references[user]
-                    floor = self.calibration.radios[radio].noise_mw[reference.rows]
-                    response = pilot_response(
-                        self._layout,
-                        reception.received,
-                        self._pilot_symbols,
-                        self._amplitudes,
-                        floor,
-                        self._evm,
-                    )
-                    links.append(compare(self.calibration, self._senders, reference, response))
-        return links
+        heard, *errors = self._sync.push_in_step(push, references, steps)
+        self._observe(heard, *errors)
+        self.pace.probes += 1
+        return heard
 
-    def _serving_ap(self, index: int, streams: Sequence[int]) -> str:
-        """The one whose carrier the user must follow."""
-        if self._pilot_symbols:
-            return self._senders[0]
-        return max(
-            self._senders, key=lambda name: abs(self._parts[name].precoders[index][..., streams]).sum()
-        )
+    def _observe(self, heard: HeardPush, phases_rad: Real, delays_samples: Real) -> None:
+        self.follower.observe(heard.responses, self._medium.captured_at_s, phases_rad, delays_samples)
+        self._has_news = True
 
+    def _send(self, numbers: Sequence[int], track: bool) -> bool:
+        """Push and score these slots. Says whether they fell short of their prediction."""
+        began_s, pusher, carrier = self._clock.now_s(), self._pusher, self._carrier
+        if self._has_news and self.follower.is_moving:
+            self._refresh(began_s + self._lead_s)
+        if carrier and not self.pace.pushes:
+            duties = [each.duty for each in self._bursts]
+            names = [user.name for user in self._users]
+            carrier.begin(pusher.layout, pusher.pilot_symbols, self._schedule, names, duties)
+            self.packets = carrier.tallies
+        indices = self._schedule.slot_table[list(numbers)].tolist()
+        slots = [
+            Slot(number, index, carrier.fill(number, index) if carrier else None)
+            for number, index in zip(numbers, indices, strict=True)
+        ]
+        push = partial(self._push, slots, began_s)
+        if track:
+            heard, phases_rad, delays = self._sync.push_in_step(push, self.follower.references)
+            if self.sync.aps:
+                self.sync.add(numbers[0], phases_rad, delays)
+            if pusher.frames > 1:
+                self._observe(heard, phases_rad, delays)
+        else:
+            heard = push()
+        self.pace.pushes += 1
+        if (measured_at_s := self.follower.measured_at_s) is not None and heard.slots:
+            radio = self._users[heard.slots[0].user].radio
+            self.pace.channel_ages_s += [self._medium.captured_at_s[radio] - measured_at_s] * len(slots)
+        predicted = self._expected[indices].sum(axis=0)
+        self.predicted_rates += predicted / self._schedule.slots
+        return self._score(heard) < (1 - _SHORTFALL_TO_PROBE) * predicted.sum()
 
-def _ap_schedules(
-    calibration: Calibration, layout: FrameLayout, aps: Sequence[str], schedule: Schedule, channels: Channels
-) -> dict[str, ApSchedule]:
-    """`aps` are the schedule's. Those that nobody hears get no part."""
-    precoders = phase_aligned(schedule.precoders, schedule.stream_user, channels.h).astype(np.complex64)
-    columns = calibration.spans(aps)
-    senders = [name for name in aps if name in calibration.heard_aps]
-    has_pilots = calibration.joint_transmission and len(senders) > 1
-    parts = {
-        name: ApSchedule(
-            layout,
-            np.ascontiguousarray(precoders[:, :, columns[name]]),
-            calibration.radios[name].limit_dbm,
-            first_antenna=span.start,
-            total_antennas=int(calibration.antenna_counts(senders).sum()),
-            pilot_symbols=layout.symbols // _PILOT_SHARE if has_pilots else 0,
-        )
-        for name, span in calibration.spans(senders).items()
-    }
-    scale = np.float32(common_scale(parts, np.flatnonzero(schedule.slot_counts).tolist()))
-    return {name: replace(part, precoders=part.precoders * scale) for name, part in parts.items()}
+    def _push(self, slots: Sequence[Slot], began_s: float) -> HeardPush:
+        self._pusher.push(self.calibration, slots)
+        heard = self._listeners.listen(self._schedule, slots, self.follower.references)
+        lead_s = max(self._medium.captured_at_s.values()) - began_s
+        # A push that had to be repeated says little of the next.
+        self._lead_s = min(lead_s, 1.5 * self._lead_s) if self._lead_s else lead_s
+        return heard
+
+    def _score(self, heard: HeardPush) -> float:
+        layout, total = self._pusher.layout, 0.0
+        for each in heard.slots:
+            reception, symbols = None, each.slot.symbols
+            if each.equalised:
+                symbols = stream_grid(layout, max(each.streams) + 1) if symbols is None else symbols
+                reception = score_slot(layout, each.equalised, symbols[..., each.streams])
+                total += reception.rate
+            self.tallies[each.user].add(each.slot.set_index, each.streams, reception, each.is_clipped)
+            if self._carrier:
+                self._carrier.receive(each.slot.number, each.user, each.streams, each.equalised)
+        return total
+
+    def _refresh(self, arrival_s: float) -> None:
+        self._use(schedules.refresh(self._schedule, self.follower.predict(arrival_s)))
+        self._pusher.use(self._schedule)
+        if self._carrier and self.pace.pushes:
+            self._carrier.replan(self._schedule)
+        self._clock.spend("refresh")
+        self._has_news = False
+        self.pace.refreshes += 1
+
+    def _use(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._expected = schedule.rates if schedule.expected_rates is None else schedule.expected_rates
+        if any(each.duty for each in self._bursts):
+            streams = user_totals(np.ones(schedule.stream_user.shape), schedule.stream_user, len(self._users))
+            sinr = 2 ** (self._expected / np.maximum(streams, 1)) - 1
+            shares = [each.rate_share(sinr[:, user]) for user, each in enumerate(self._bursts)]
+            self._expected = self._expected * np.transpose(shares)

@@ -53,7 +53,11 @@ def test_a_user_without_weight_gets_nothing(method):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"method": "wmse"}, "Did you mean wmmse"), ({"weights": [0, 0]}, "weight of 0"), ({"weights": [1]}, "2")],
+    [
+        ({"method": "wmse"}, "Did you mean wmmse"),
+        ({"weights": [0, 0]}, "weight of 0"),
+        ({"weights": [1]}, "2"),
+    ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):

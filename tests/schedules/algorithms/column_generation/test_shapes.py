@@ -27,7 +27,9 @@ def rzf_on_groups(channels, shares):
     for size in {max(round(load * channels.tx), 1) for load in (0, 0.25, 0.5, 0.75, 1)}:
         for group in np.array_split(np.arange(channels.users), -(-channels.users // size)):
             own = rows[:, group]
-            gram = own @ own.conj().swapaxes(1, 2) + len(group) / channels.ap_power_mw.sum() * np.eye(len(group))
+            gram = own @ own.conj().swapaxes(1, 2) + len(group) / channels.ap_power_mw.sum() * np.eye(
+                len(group)
+            )
             beams = np.linalg.solve(gram, own).conj().swapaxes(1, 2)
             beams /= np.linalg.norm(beams, axis=1, keepdims=True)
             columns.append(equation_3(channels, beams / np.sqrt(loads(channels, beams).max()), group))
