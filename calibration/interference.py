@@ -276,8 +276,9 @@ def _subtract_tone(blocks: Complex, amplitudes: Complex, frequency: float) -> No
 
 
 def _ramps(frequency: float, blocks: int) -> tuple[Complex, Complex]:
-    within, between = np.arange(BLOCK_SAMPLES) * frequency, np.arange(blocks) * BLOCK_SAMPLES * frequency
-    return turn(within), turn(between)
+    within = turn(frequency * np.arange(BLOCK_SAMPLES))
+    between = turn(frequency * BLOCK_SAMPLES * np.arange(blocks))
+    return within, between
 
 
 def _segment_means(values: Complex, weights: Real, length: int) -> tuple[Complex, Real]:

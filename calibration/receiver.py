@@ -193,7 +193,7 @@ def _train_around_bursts(
     layout: FrameLayout, grid: Complex, pilots: Complex, is_pilot: Flags, is_loud: Flags
 ) -> tuple[Combiner, Flags]:
     """Each combiner uncovers weaker bursts, as the stronger ones no longer spoil it."""
-    used = is_pilot.any(axis=1)
+    used = is_pilot.sum(axis=1) > 0
     found = is_loud & used
     for _ in range(_RETRAININGS):
         is_hit = found & (np.count_nonzero(used & ~found) >= _LEAST_CLEAN_SYMBOLS)

@@ -185,3 +185,14 @@ class StreamingRadio(Protocol):
 
     def check_stream(self) -> StreamReport:
         """Wait until the frame, if there is one, is on the air, and report."""
+
+
+@runtime_checkable
+class GridReceiver(Protocol):
+    """A Radio may be this too, so that it can time its own pushes over a cable."""
+
+    def capture_on_grid(self) -> bool:
+        """Until the next `configure`, start every capture at one point of the frame. Says whether it can.
+
+        The grid may restart, and the frame must be pushed again.
+        """

@@ -30,7 +30,8 @@ def capped_shares(target_share: Real, demands: Real, sum_rate: float) -> Real:
         return target_share
     if demands.sum() <= sum_rate:
         return np.asarray(demands / demands.sum())
-    order = np.argsort(demands / target_share)
+    order = np.flatnonzero(target_share)
+    order = order[np.argsort(demands[order] / target_share[order])]
     met = np.concatenate([[0], np.cumsum(demands[order])[:-1]])
     level = ((sum_rate - met) / np.cumsum(target_share[order][::-1])[::-1]).max()
     rates = np.minimum(target_share * level, demands)

@@ -49,7 +49,7 @@ class Packing:
 
 
 class _Packings:
-    """Every way to fill some cells. Arrays are [MCS, longest codeword, packets], padded with empty packets."""
+    """Every way to fill some cells. Arrays are [MCS, longest codeword, packets], padded with zeros."""
 
     def __init__(self, cells: int, header_bytes: int) -> None:
         self.packets = [

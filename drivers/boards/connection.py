@@ -49,7 +49,7 @@ class Attributes:
         return name in self._attributes
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._attributes)
+        return map(str, self._attributes)
 
     def text(self, name: str) -> str:
         return str(self._find(name).value).strip()

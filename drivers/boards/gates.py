@@ -15,6 +15,10 @@ class Gate:
     def trigger(self) -> None:
         """Fire the trigger line, if this board drives one."""
 
+    def gate_captures(self) -> bool:
+        """From now on, have captures start on the time grid too, which may restart. Says whether they do."""
+        return False
+
     def release(self) -> None:
         """Let go of whatever pins the gate took."""
 

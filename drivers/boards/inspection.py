@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.boards.connection import Attributes, BoardConnection, IioDevice
+from drivers.boards.connection import Attributes, BoardConnection, Device
 from drivers.boards.library import check_library_can_stream, load_iio
 
 _NOT_READ = ("direct_reg_access",)  # Some registers clear when they are read.
@@ -18,7 +18,7 @@ def dump_attributes(connection: BoardConnection) -> dict[str, dict[str, str]]:
     return {path: values for path, values in dump.items() if values}
 
 
-def capture_as_found(adc: IioDevice, count: int) -> NDArray[np.int16]:
+def capture_as_found(adc: Device, count: int) -> NDArray[np.int16]:
     """Converter words [count, channels], at whatever tuning and gain the board has."""
     check_library_can_stream()
     channels = [channel for channel in adc.iio_device.channels if channel.scan_element]

@@ -136,6 +136,12 @@ class BoardRadio:
             return streams.capture(int(count), full_scale_dbm, session.tuned.decimation)
 
     @dropping_locals
+    def capture_on_grid(self) -> bool:
+        with self._operation() as (_, streams):
+            streams.close_buffers()
+            return self._require_session().gate.gate_captures()
+
+    @dropping_locals
     def mute(self) -> None:
         if (parts := self._parts) is None:
             return

@@ -36,17 +36,19 @@ class TddEngine:
         self.device.write("enable", 1)
         self.device.write("enable", 0)
 
-    def arm(self, frame_clocks: int, *, external: bool) -> None:
+    def arm(self, frame_clocks: int, *, external: bool, gates_captures: bool = False) -> None:
         """Prepare to pulse the transmit gate once a frame, for ever, from the first sync on."""
         self._stop()
         self.device.set("frame_length_raw", frame_clocks - 1)  # The counter runs from 0 to this, inclusive.
         for name in ("burst_count", "startup_delay_raw", "sync_reset"):
             self.device.set(name, 0)
-        for channel in (self.device.output(_PIN), self.device.output(_TRANSMIT)):
+        gates = (_TRANSMIT, _RECEIVE) if gates_captures else (_TRANSMIT,)
+        for channel in map(self.device.output, (_PIN, *gates)):
             channel.set("polarity", 0)
             channel.set("on_raw", 0)
             channel.set("off_raw", _PULSE_CLOCKS)
-        self.device.output(_TRANSMIT).set("enable", 1)
+        for name in gates:
+            self.device.output(name).set("enable", 1)
         self.device.set("sync_external", int(external))
         self.device.set("enable", 1)
 
@@ -69,8 +71,14 @@ class GridGate(Gate):
     gap_samples = GUARD_SAMPLES
 
     def __init__(self, engine: TddEngine, frame_clocks: int) -> None:
+        self._engine, self._frame_clocks = engine, frame_clocks
         engine.arm(frame_clocks, external=False)
         engine.start()
+
+    def gate_captures(self) -> bool:
+        self._engine.arm(self._frame_clocks, external=False, gates_captures=True)
+        self._engine.start()
+        return True
 
 
 class TriggeredGridGate(Gate):

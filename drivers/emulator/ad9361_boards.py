@@ -175,6 +175,9 @@ class EmulatedPluto(EmulatedAd9361):
     def is_receive_gate_open(self) -> bool:
         return self.tdd.is_receive_gate_open()
 
+    def receive_period_samples(self) -> int | None:
+        return self.tdd.receive_period_samples()
+
 
 def _rails(cores: list[EmulatedDevice], each: int, *, is_output: bool) -> list[Channel]:
     """Each I and Q on its own chip's core. Cores after the first get their channels here."""

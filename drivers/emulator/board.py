@@ -66,6 +66,9 @@ class EmulatedBoard(ABC):
     def is_receive_gate_open(self) -> bool:
         return True
 
+    def receive_period_samples(self) -> int | None:
+        return None
+
     def distort(self, samples: Samples, direction: str) -> Samples:
         """What the board's present state does to the samples of all its antennas."""
         return samples
@@ -214,7 +217,8 @@ class EmulatedBoard(ABC):
 
     def _listen(self, samples: int) -> Samples:
         gains_db = np.array([self.gain_db(antenna, "receive") for antenna in range(self._cabled)])
-        return self.port.capture(samples, self.converters.receive_full_scale_dbm - gains_db)
+        full_scale_dbm = self.converters.receive_full_scale_dbm - gains_db
+        return self.port.capture(samples, full_scale_dbm, self.receive_period_samples())
 
     def _run_gain_control(self) -> None:
         automatic = {

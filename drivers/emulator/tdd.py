@@ -81,8 +81,14 @@ class EmulatedTdd:
             return Start()
         if not self._pulses(_TRANSMIT) or not (self._is_started or self._armed_at_edge is not None):
             return None
-        clocks = round(self._frame_length.value) + 1
-        return Start("grid", -(-clocks // self._clocks_per_sample))
+        return Start("grid", self._period_samples())
+
+    def receive_period_samples(self) -> int | None:
+        """None unless captures wait for the frame pulse."""
+        return None if self._outputs[_RECEIVE].resting_level else self._period_samples()
+
+    def _period_samples(self) -> int:
+        return -(-(round(self._frame_length.value) + 1) // self._clocks_per_sample)
 
     def is_receive_gate_open(self) -> bool:
         return bool(self._outputs[_RECEIVE].resting_level) or (

@@ -100,6 +100,8 @@ class RestartGrid(ToRadio, frozen=True):
 class TakeSamples(ToRadio, frozen=True, tag="Receive"):
     count: Count
     full_scale_dbm: LevelsDbm
+    grid_period_samples: Count | None = None
+    """Start at the radio's next frame pulse, which comes so often."""
 
 
 class FireTrigger(AirMessage, frozen=True, tag="Trigger"):

@@ -73,8 +73,10 @@ class Port:
         """Fire the bench's trigger line."""
         self._air.ask(messages.FireTrigger(), Accepted)
 
-    def capture(self, count: int, full_scale_dbm: ArrayLike) -> Samples:
-        request = messages.TakeSamples(self._name, count, self._levels(full_scale_dbm))
+    def capture(
+        self, count: int, full_scale_dbm: ArrayLike, grid_period_samples: int | None = None
+    ) -> Samples:
+        request = messages.TakeSamples(self._name, count, self._levels(full_scale_dbm), grid_period_samples)
         if costs := self.description.delays:
             time.sleep(costs.capture_s)
         asked_s = time.monotonic()

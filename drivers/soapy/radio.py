@@ -21,7 +21,7 @@ _setting_time = threading.Lock()
 
 
 class SoapyRadio:
-    """A Radio, a PpsClock and a StreamingRadio. `mute` and `close` may come from any thread, at any time."""
+    """A Radio of every optional kind. `mute` and `close` may come from any thread, at any time."""
 
     def __init__(self, spec: RadioSpec) -> None:
         self.spec = spec
@@ -81,6 +81,11 @@ class SoapyRadio:
             checks.check_capture(self.spec, session.settings, count)
             samples, peak = session.receiver.capture(int(count))
             return Capture(samples * session.receive_chains.full_scales, peak)
+
+    def capture_on_grid(self) -> bool:
+        with self._operation():
+            session = self._require_session()
+            return session.receiver.start_on_grid(session.settings.frame_samples)
 
     def check_stream(self) -> StreamReport:
         with self._operation():

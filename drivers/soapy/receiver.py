@@ -40,6 +40,11 @@ class Receiver:
         # The ways to start, best first. UHD refuses to start two channels without a time.
         self._starts = [HAS_TIME | END_BURST, HAS_TIME, 0] if timebase.is_timed else [0]
         self._lead_s = _LEAST_LEAD_S
+        self._grid_samples = 1
+
+    def start_on_grid(self, frame_samples: int) -> bool:
+        self._grid_samples = frame_samples
+        return self._timebase.is_timed
 
     def capture(self, count: int) -> tuple[Samples, float]:
         """Fractions of full scale, and their peak."""
@@ -64,6 +69,7 @@ class Receiver:
         flags = self._starts[0]
         buffer = self._stream.zeros(count + (_SETTLING_SAMPLES if flags else _STALE_SAMPLES))
         start = self._timebase.now() + self._timebase.samples_in(self._lead_s) if flags else None
+        start = None if start is None else start + -start % self._grid_samples
         start_ns = 0 if start is None else self._timebase.time_ns(start)
         code = self._stream.activate(flags, start_ns, buffer.shape[1] if flags & END_BURST else 0)
         if code == Code.NOT_SUPPORTED and flags:

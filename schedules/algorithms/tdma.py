@@ -17,8 +17,9 @@ def slot_counts(problem: Problem) -> Integers:
     airtime /= airtime.sum()
     counts = np.ceil(airtime * max(problem.slots - problem.users, 0) - 1e-6).astype(np.int64)
     by_rate = np.argsort(problem.solo_rates, kind="stable")
+    by_rate = by_rate[airtime[by_rate] > 0]
     while (left := problem.slots - counts.sum()) > 0:
-        level = (counts / airtime)[by_rate]
+        level = counts[by_rate] / airtime[by_rate]
         behind = by_rate[level <= level.min() * (1 + 1e-9)]
         if len(behind) > left:  # Break the tie evenly over slow and fast users, to leave the sum rate true.
             behind = behind[((np.arange(left) + 0.5) * len(behind) / left).astype(int)]

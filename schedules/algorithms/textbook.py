@@ -109,8 +109,11 @@ def _schedule(streams: _Streams, rounds: int) -> Allocation:
         master.add(found)
         if sharing := master.solve(math.inf):
             prices = prices / prices.sum() + sharing.prices / (sharing.prices.sum() or 1)
-    counts = share_slots(problem, rates.astype(np.float32).astype(float))
-    used = [pool[index][pool[index] >= 0] for index in np.flatnonzero(counts)]
+    # One set is often found in several orders, between which rounding errors alone would choose.
+    distinct = {tuple(np.sort(one[one >= 0]).tolist()): index for index, one in enumerate(pool)}
+    members = sorted(distinct, key=lambda one: (len(one), one))
+    counts = share_slots(problem, rates[[distinct[one] for one in members]].astype(np.float32).astype(float))
+    used = [np.array(members[index]) for index in np.flatnonzero(counts)]
     amplitude = problem.amplitude[:, None]
     sent = [CommunicationSet(streams.precoders(one[None])[0] * amplitude, streams.user[one]) for one in used]
     return Allocation(sent, counts[counts > 0])

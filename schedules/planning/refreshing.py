@@ -11,6 +11,7 @@ from schedules.algorithms.column_generation.retuning import retuned
 from schedules.channels import Channels
 from schedules.correction import corrected_precoders
 from schedules.errors import InputError
+from schedules.fairness import fair_rate
 from schedules.planning.finishing import finish
 from schedules.planning.formulation import check_channels, formulate
 from schedules.planning.precoding import WMMSE
@@ -19,6 +20,8 @@ from schedules.rates import within_limits
 from schedules.schedule import Schedule
 from schedules.support.arrays import Complex, Integers
 from schedules.support.checks import flag, listed
+
+_KEPT_FAIRNESS = 0.97
 
 
 def refresh(schedule: Schedule, channels: Channels, *, robust: bool | None = None) -> Schedule:
@@ -61,23 +64,33 @@ def refresh(schedule: Schedule, channels: Channels, *, robust: bool | None = Non
     # Without the channels that it was planned for, a schedule is taken to suit these.
     old_h = ((schedule.channels or channels).h / channels.noise_amplitude[:, :, None, None])[:, users]
     tuned_by_wmmse = planned.get("algorithm") in (DEFAULT_ALGORITHM, WMMSE) and schedule.channels is not None
-    if tuned_by_wmmse and schedule.rate_table is None:
-        allocation = retuned(problem, before, old_h)
-    else:
-        allocation = _corrected(problem, before, old_h)
-    precoders, stream_user = stack_sets(allocation.sets)
-    precoders = within_limits(precoders, problem.ap_of_antenna, problem.ap_power_mw)
-    sets = [CommunicationSet(*pair) for pair in zip(precoders, stream_user, strict=True)]
     provenance = schedule.provenance | {"refreshes": planned.get("refreshes", 0) + 1}
-    return finish(
-        channels,
-        problem,
-        users,
-        solo_rates,
-        replace(allocation, sets=sets),
-        provenance | ({"robust": robust} if tuned_by_wmmse else {}),
-        on_steps=schedule.rate_table is not None,
-        slot_table=schedule.slot_table,
+    provenance |= {"robust": robust} if tuned_by_wmmse else {}
+
+    def finished(allocation: Allocation) -> Schedule:
+        precoders, stream_user = stack_sets(allocation.sets)
+        precoders = within_limits(precoders, problem.ap_of_antenna, problem.ap_power_mw)
+        sets = [CommunicationSet(*pair) for pair in zip(precoders, stream_user, strict=True)]
+        return finish(
+            channels,
+            problem,
+            users,
+            solo_rates,
+            replace(allocation, sets=sets),
+            provenance,
+            on_steps=schedule.rate_table is not None,
+            slot_table=schedule.slot_table,
+        )
+
+    if not tuned_by_wmmse or schedule.rate_table is not None:
+        return finished(_corrected(problem, before, old_h))
+    tuned = finished(retuned(problem, before, old_h))
+    if problem.objective == "sum-rate" or tuned.fairness_index >= _KEPT_FAIRNESS * schedule.fairness_index:
+        return tuned
+    # At its old price a user's stream may fall silent, and no later price brings it back.
+    others = retuned(problem, replace(before, user_prices=None), old_h), _corrected(problem, before, old_h)
+    return max(
+        tuned, *map(finished, others), key=lambda one: fair_rate(one.planned_user_rates, one.target_share)
     )
 
 

@@ -249,15 +249,16 @@ class _BoardCheck:
 
     def _repush_timing(self) -> Finding:
         cabled, radio = self._cabled, self._cabled.radio
-        receive, why_not = None, "its captures cannot start on its time grid"
+        is_on_grid, why_not = False, "its captures cannot start on its time grid"
         if cabled.settings.sync == "free":
             why_not = self._why_free
-        elif isinstance(radio, GridReceiver) and radio.can_receive_on_grid():
-            unpushed = [cabled.hear(radio.receive_on_grid)[0].start_samples for _ in range(12)]
-            if sum(map(_is_shifted, _shifts(unpushed))) <= len(unpushed) // 6:
-                receive = radio.receive_on_grid
-        push_s = self._repush(receive)
-        if receive is None:
+        elif isinstance(radio, GridReceiver):
+            is_on_grid = radio.capture_on_grid()
+            cabled.play()
+            unpushed = [cabled.hear()[0].start_samples for _ in range(12)]
+            is_on_grid &= sum(map(_is_shifted, _shifts(unpushed))) <= len(unpushed) // 6
+        push_s = self._repush(is_on_grid)
+        if not is_on_grid:
             mend = "" if cabled.settings.sync == "free" else "`testbed calibrate` measures it with two radios"
             return self._skipped(why_not, mend)
         shifts = _shifts([burst.start_samples for bursts in self._pushed for burst in bursts[:1]])
@@ -270,7 +271,7 @@ class _BoardCheck:
             f"On a Pluto in 2r2t mode, try 1r1t. {_REPORT}",
         )
 
-    def _repush(self, receive_on_grid: Callable[[int], Capture] | None) -> float:
+    def _repush(self, is_on_grid: bool) -> float:
         """Every other push follows a mute. Returns the time that one takes."""
         cabled, times_s = self._cabled, []
         self._unpushed = [cabled.hear() for _ in range(8)]
@@ -282,9 +283,9 @@ class _BoardCheck:
             began_s = time.monotonic()
             cabled.play()
             times_s.append(time.monotonic() - began_s)
-            heard = [cabled.hear(receive_on_grid)]
-            if receive_on_grid and self._pushed and _has_moved(self._pushed[-1], heard[0]):
-                heard += [cabled.hear(receive_on_grid) for _ in range(2)]  # or the capture lost its start
+            heard = [cabled.hear()]
+            if is_on_grid and self._pushed and _has_moved(self._pushed[-1], heard[0]):
+                heard += [cabled.hear() for _ in range(2)]  # or the capture lost its start
             self._pushed.append(sorted(heard, key=lambda bursts: bursts[0].start_samples)[len(heard) // 2])
         return statistics.median(times_s)
 

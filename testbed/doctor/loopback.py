@@ -2,7 +2,6 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -53,10 +52,10 @@ class CabledRadio:
     def find(self, capture: Capture, sender: int, receiver: int) -> HeardBurst:
         return measure_burst(capture.samples[receiver], self._burst(sender))
 
-    def hear(self, receive: Callable[[int], Capture] | None = None) -> list[HeardBurst]:
+    def hear(self) -> list[HeardBurst]:
         """Each antenna's own burst."""
         for _ in range(_ATTEMPTS):
-            capture = (receive or self.radio.receive)(CAPTURE_SAMPLES)
+            capture = self.capture()
             self.peak = capture.peak
             bursts = [self.find(capture, antenna, antenna) for antenna in range(self.antennas)]
             if self.period_samples is None:

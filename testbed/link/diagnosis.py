@@ -60,7 +60,7 @@ def _spur(calibration: Calibration) -> Iterator[Fault]:
             "spur",
             f"A spur lies {offset_hz / 1e3:+.0f} kHz from the carrier at {name}, {level_db:.0f} dB over the "
             f"band's noise.{others}",
-            f"It is subtracted from every capture. To be rid of it, move USB 3 cables away, or retune: {_SURVEY}",
+            f"It is subtracted from every capture. To be rid of it, move USB 3 cables away. {_SURVEY}",
             {
                 "offset_hz": offset_hz,
                 "frequency_hz": calibration.center_frequency_hz + offset_hz,
@@ -78,9 +78,10 @@ def _mishaps(mishaps: Mishaps) -> Iterator[Fault]:
             {"late_pushes": late, "pushes": mishaps.pushes},
         )
     if lossy := mishaps.lossy_captures.total():
+        radios = list(mishaps.lossy_captures)
         yield Fault(
             "lost samples",
-            f"{lossy} of {mishaps.captures} captures lost samples, at {listed(list(mishaps.lossy_captures))}.",
+            f"{lossy} of {mishaps.captures} captures lost samples, at {listed(radios)}.",
             "Those were taken again. Give each radio a USB port of its own, or lower sample_rate.",
             {"lossy_captures": lossy, "captures": mishaps.captures},
         )
@@ -88,10 +89,10 @@ def _mishaps(mishaps: Mishaps) -> Iterator[Fault]:
 
 def _motion(coherence_times_s: Mapping[str, float]) -> Iterator[Fault]:
     if coherence_times_s:
-        time_s = median(coherence_times_s.values())
+        time_s, users = median(coherence_times_s.values()), list(coherence_times_s)
         yield Fault(
             "motion",
-            f"The channels of {listed(list(coherence_times_s))} move, with a coherence time of {time_s:.2g} s.",
+            f"The channels of {listed(users)} move, with a coherence time of {time_s:.2g} s.",
             "Precoders are refreshed between pushes. For more, keep people away or use a faster link.",
             {"coherence_time_s": time_s},
         )

@@ -291,6 +291,8 @@ def _with_channels(schedule: Schedule, channels: Channels) -> Schedule:
         user_names=schedule.user_names,
     )
     combiners = (
-        schedule.combiners if rx == channels.rx else np.zeros((*schedule.combiners.shape[:3], channels.rx))
+        schedule.combiners
+        if rx == channels.rx
+        else np.zeros((*schedule.combiners.shape[:3], channels.rx), complex)
     )
     return replace(schedule, channels=fitted, combiners=combiners)

@@ -50,9 +50,9 @@ def goodput_sections(summary: Record, history: History) -> Iterator[PageSection]
         return
     yield PageSection(
         "Goodput",
-        "The payload of packets whose checksum held, in Mbit/s. Airtime is the length of the frames, with their "
-        "prefixes, pilots and guards. The wall clock also counts sounding, planning, pushes, captures and "
-        "decoding. Each period was predicted before it was sent.",
+        "The payload of packets whose checksum held, in Mbit/s. Airtime is the length of the frames, with "
+        "their prefixes, pilots and guards. The wall clock also counts sounding, planning, pushes, captures "
+        "and decoding. Each period was predicted before it was sent.",
         goodput_figure(users, history),
         _table(users),
     )

@@ -29,7 +29,7 @@ def tone(summary: Record) -> Literal["good", "warning", "bad"]:
     if summary["status"] == "failed" or not summary["periods"] or _achieved(summary) < COLLAPSE_BELOW:
         return "bad"
     as_predicted = _achieved(summary) >= 1 - RATE_TOLERANCE
-    index = summary.get("goodput_fairness_index", summary["delivered_fairness_index"])
+    index = summary["goodput_fairness_index" if "packets" in summary else "delivered_fairness_index"]
     return "good" if as_predicted and (index >= FAIR_ABOVE or "files" in summary) else "warning"
 
 

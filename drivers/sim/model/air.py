@@ -112,6 +112,8 @@ class Air:
         count, jitter = request.count + lost, radio.receive_random.random()
         length_s = count / radio.tuning.receive_rate_hz
         time_s = self._time.capture(name, length_s, request.count * radio.station.antennas, jitter)
+        if request.grid_period_samples:
+            time_s = radio.before_next_pulse_s(time_s, request.grid_period_samples)
         senders = (self._radios[sender] for sender in sorted(self._on_air))
         arriving = arriving_samples(radio, senders, self._propagation, time_s, count)
         samples = radio.digitise(arriving, request.full_scale_dbm, time_s)

@@ -84,6 +84,13 @@ class Transceiver:
     def restart_grid(self, on_trigger: bool) -> None:
         self._grid_sample = None if on_trigger else self._any_sample()
 
+    def before_next_pulse_s(self, time_s: float, period_samples: int) -> float:
+        """Half a sample before the frame counter's next pulse."""
+        rate_hz = self.tuning.transmit_rate_hz
+        sample = (time_s + self.oscillator.lead_s(time_s)) * rate_hz
+        wait = ((self._grid_sample or 0) % period_samples - 0.5 - sample) % period_samples
+        return time_s + wait / rate_hz / (1 + self.oscillator.offset(time_s))
+
     def play(self, request: PlayBuffer, is_late: bool) -> None:
         samples = request.samples.unpack()
         self.check_size(request.period_samples)

@@ -13,7 +13,7 @@ from schedules.algorithms.column_generation.effort import effort_for, usual_work
 from schedules.algorithms.column_generation.first_sets import first_sets
 from schedules.algorithms.column_generation.refinement import refine, settle
 from schedules.algorithms.column_generation.relaxation import relax
-from schedules.algorithms.column_generation.restart import GAIN, change_since, gain_over_tdma, resume
+from schedules.algorithms.column_generation.restart import EPSILON, GAIN, change_since, gain_over_tdma, resume
 from schedules.algorithms.column_generation.search import Search, begin_search, solver_for
 from schedules.algorithms.column_generation.slot_plan import SlotPlan
 from schedules.algorithms.column_generation.sum_rate import highest_sum_rate
@@ -85,7 +85,7 @@ def _find_plan(search: Search, rounds: int | None) -> tuple[SlotPlan, dict[str, 
         effort = effort_for(search.solver, plan.sets.sizes.max())
         rounds = round(effort.rounds * min(_RESTART_ROUNDS + change, 1)) if rounds is None else rounds
     plan = refine(search, plan, effort, rounds - search.budget.search_rounds, fill_time=fill_time)
-    return plan, details | {GAIN: gain_over_tdma(problem, plan)}
+    return plan, details | {GAIN: gain_over_tdma(problem, plan), EPSILON: problem.epsilon or 0.0}
 
 
 def _find_plan_on_fewer_subbands(

@@ -13,7 +13,7 @@ from schedules.rounding import round_slots
 from schedules.support.arrays import Complex, Integers, Real
 from schedules.wmmse.sets import Sets
 
-GAIN = "gain_over_tdma"  # The key in a schedule's details.
+GAIN, EPSILON = "gain_over_tdma", "epsilon"  # Keys in a schedule's details.
 _RETUNING_STEPS = 6
 
 
@@ -48,7 +48,8 @@ def gain_over_tdma(problem: Problem, plan: SlotPlan) -> float:
 
 def change_since(problem: Problem, resumed: SlotPlan) -> float:
     """About how much of the previous schedule's rate a search has to win back; 1 if that is unknown."""
-    before = problem.previous.details.get(GAIN) if problem.previous else None
+    details = problem.previous.details if problem.previous else {}
+    before = details.get(GAIN) if details.get(EPSILON, 0) == (problem.epsilon or 0) else None
     if not isinstance(before, float) or not 0 < before < np.inf or not resumed.level:
         return 1.0
     earned, due = resumed.prices * resumed.rates, resumed.prices * resumed.shares

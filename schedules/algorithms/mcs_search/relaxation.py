@@ -9,7 +9,8 @@ from schedules.algorithms.mcs_search.pool import SetPool
 from schedules.algorithms.mcs_search.pricing import improved
 from schedules.algorithms.mcs_search.search import PART_FOR_BALANCING, McsSearch, bounded
 from schedules.master import TimeSharing, master_for
-from schedules.power_control.downlink import Downlink, McsSets
+from schedules.power_control.downlink import Downlink
+from schedules.power_control.sets import McsSets
 from schedules.power_control.tuning import linear_values
 from schedules.support.arrays import Real
 

@@ -86,7 +86,7 @@ def command(
         summary = read_summary(output) if stored_summary(output) != before else {}
         if summary.get("status") == "completed":
             raise BenchError(
-                f"interrupted while the report was drawn. The run is whole: `testbed report {output}` draws it."
+                f"interrupted before the report. The run is whole: `testbed report {output}` draws it."
             ) from None
         if summary.get("status") != "interrupted":
             raise BenchError("interrupted. The radios are muted.") from None

@@ -50,7 +50,7 @@ class Period:
         self._sync = ApSync(calibration, pusher.senders, medium.mishaps)
         self._snr = 10 ** (schedule.channels.link_snr_db()[:, list(map(aps.index, pusher.senders))] / 10)
         self._bursts = [calibration.radios[user.radio].bursts for user in users]
-        self._has_news = False
+        self._plan, self._has_news = schedule, False
         self._lead_s = 0.0
         """From the start of a refresh to the capture of its push."""
         self.follower = ChannelFollower(
@@ -155,7 +155,7 @@ class Period:
             self.pace.channel_ages_s += [self._medium.captured_at_s[radio] - measured_at_s] * len(slots)
         predicted = self._expected[indices].sum(axis=0)
         self.predicted_rates += predicted / self._schedule.slots
-        return self._score(heard) < (1 - _SHORTFALL_TO_PROBE) * predicted.sum()
+        return self._score(heard) < (1 - _SHORTFALL_TO_PROBE) * float(predicted.sum())
 
     def _push(self, slots: Sequence[Slot], began_s: float) -> HeardPush:
         self._pusher.push(self.calibration, slots)
@@ -179,7 +179,8 @@ class Period:
         return total
 
     def _refresh(self, arrival_s: float) -> None:
-        self._use(schedules.refresh(self._schedule, self.follower.predict(arrival_s)))
+        # Always from the plan, so that a stream which one poor prediction silenced comes back.
+        self._use(schedules.refresh(self._plan, self.follower.predict(arrival_s)))
         self._pusher.use(self._schedule)
         if self._carrier and self.pace.pushes:
             self._carrier.replan(self._schedule)

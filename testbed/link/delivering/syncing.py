@@ -76,7 +76,7 @@ class ApSync:
             due += is_due
             missing += is_due & (link_delays(self.calibration.layout, responses[user], firsts)[1] == 0)
         # When two APs part, each is missed by the users who lock on to the other.
-        return [self._senders[ap] for ap in np.flatnonzero(missing > due / 3)]
+        return [name for name, is_out in zip(self._senders, missing > due / 3, strict=True) if is_out]
 
     def _cancel(self, links: Sequence[Links], steps: int) -> tuple[Real, Real]:
         phases_rad, delays = self._tracker.errors(links, steps)

@@ -1,4 +1,4 @@
-"""The files that `send` is asked to carry: checked and read before any radio is opened, and where they land."""
+"""The files that `send` carries: checked and read before any radio is opened, and where they land."""
 
 import hashlib
 import os

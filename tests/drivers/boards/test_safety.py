@@ -97,7 +97,7 @@ def test_a_killed_program_leaves_only_the_carrier_until_the_board_is_opened_agai
 def test_opening_mutes_every_antenna_even_those_not_in_the_bench(adi, emulate, driver, antennas):
     board = emulate(driver, antennas)
     for core in board.board.generators:
-        for channel in core.channels:
+        for channel in (each for each in core.channels if "scale" in each.attributes):
             channel.attributes["scale"].write("0.25")
     assert radiating(board)
     radio = open_board(board, antennas=1)

@@ -31,7 +31,9 @@ def test_every_stream_gets_just_the_sinr_of_its_step_and_shares_are_exact(snr_db
     schedule = plan(channels, rate_model="802.11ax")
     assert loads(channels, schedule.precoders).max() <= 1 + 1e-9
     assert schedule.fairness_index >= 0.99
-    sets = zip(schedule.precoders, schedule.stream_user, schedule.stream_mcs, schedule.rates, strict=True)
+    sets = zip(
+        schedule.precoders, schedule.stream_user, schedule.stream_mcs, schedule.carried_rates, strict=True
+    )
     for precoders, users, mcs, rates in sets:
         live = users >= 0
         margin_db = mmse_sinr_db(channels, precoders, users) - TABLE.snr_db[mcs[live]]

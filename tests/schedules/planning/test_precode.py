@@ -56,7 +56,7 @@ def test_a_user_without_weight_gets_nothing(method):
     [
         ({"method": "wmse"}, "Did you mean wmmse"),
         ({"weights": [0, 0]}, "weight of 0"),
-        ({"weights": [1]}, "2"),
+        ({"weights": [1, 2, 3]}, "2"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

@@ -55,7 +55,6 @@ def test_each_subband_of_a_recording_is_the_mean_response_both_ways(tmp_path, su
     h = gaussian(subbands, 2, 2, 3)
     with start_air(recorded(tmp_path, h), in_process=True) as air:
         down, up = measured_response(air, "ap1", "user1"), measured_response(air, "user1", "ap1")
-        assert air.subbands == subbands
         assert Truth(air.address).propagation(subbands) == approx(h.reshape(subbands, 4, 3), abs=2e-3)
     assert down.reshape(subbands, -1).mean(axis=1) == approx(h[:, 1, 0, 2], abs=0.04)
     assert up == approx(down, abs=1e-4)

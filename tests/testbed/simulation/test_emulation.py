@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from drivers.boards.connection import Connection
+from drivers.boards.connection import BoardConnection
 from drivers.boards.models import identify
 from testbed.bench.file import read_bench
 from tests.drivers.boards.rig import require_libiio
@@ -100,7 +100,7 @@ def test_the_loop_runs_on_an_example_bench_and_leaves_it_silent(cli, tmp_path, e
     with example_on_free_ports(example, tmp_path) as path, emulating(path):
         summary = cli("run", path, "-o", tmp_path / "run", "--periods", 1, "--json").json
         for radio in read_bench(path).radios:
-            board = identify(Connection(radio.uri), radio.spec())
+            board = identify(BoardConnection(radio.uri), radio.spec())
             gains_db = {transmitter.number("hardwaregain") for transmitter in board.transmitters}
             assert gains_db == {board.converters.lowest_transmit_gain_db}
     assert (summary["status"], len(summary["users"])) == ("completed", 4)
