@@ -276,8 +276,8 @@ def _subtract_tone(blocks: Complex, amplitudes: Complex, frequency: float) -> No
 
 
 def _ramps(frequency: float, blocks: int) -> tuple[Complex, Complex]:
-    within = turn(frequency * np.arange(BLOCK_SAMPLES))
-    between = turn(frequency * BLOCK_SAMPLES * np.arange(blocks))
+    within = turn(frequency * np.arange(BLOCK_SAMPLES, dtype=float))
+    between = turn(frequency * BLOCK_SAMPLES * np.arange(blocks, dtype=float))
     return within, between
 
 
@@ -287,7 +287,8 @@ def _segment_means(values: Complex, weights: Real, length: int) -> tuple[Complex
     segment = np.minimum(np.arange(len(weights)) // length, segments - 1)
     starts = np.arange(segments) * length
     totals = np.add.reduceat(weights, starts) + TINY
-    return (np.add.reduceat(values * weights, starts, axis=1) / totals)[:, segment], totals[segment]
+    means = np.asarray(np.add.reduceat(values * weights, starts, axis=1) / totals, complex)
+    return means[:, segment], totals[segment]
 
 
 def _nearest_peak(values: Complex, frequency: float) -> float:

@@ -1,18 +1,9 @@
 """Find the function behind an algorithm's name, and check that it can do what is asked of it."""
 
 import copy
-import importlib
-import importlib.util
 import inspect
-import sys
-import traceback
-import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from importlib.machinery import ModuleSpec, SourceFileLoader
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from schedules.algorithms import ALGORITHMS, ON_RATE_TABLES, canonical_name
@@ -20,6 +11,7 @@ from schedules.errors import InputError
 from schedules.planning.formulation import canonical_objective
 from schedules.planning.validation import validated
 from schedules.problem import Algorithm, Allocation, Problem, no_progress
+from schedules.support.own_code import import_function, load_function, place_of
 
 
 @dataclass(frozen=True)
@@ -41,7 +33,7 @@ class LoadedAlgorithm:
     def on_rate_tables(self) -> "LoadedAlgorithm":
         """The form of this algorithm that plans for a rate table, if it has one of its own."""
         return (
-            replace(self, function=_import(ON_RATE_TABLES[self.name]))
+            replace(self, function=import_function(ON_RATE_TABLES[self.name]))
             if self.name in ON_RATE_TABLES
             else self
         )
@@ -59,7 +51,7 @@ class LoadedAlgorithm:
             if not self.given_by_name:
                 raise
             raise InputError(
-                f"{self.name} failed{_place(error, self.function)}: {error!r}. Mend it."
+                f"{self.name} failed{place_of(error, self.function)}: {error!r}. Mend it."
             ) from error
         return validated(allocation, problem, self.name)
 
@@ -90,7 +82,12 @@ def load_algorithm(algorithm: str | Algorithm, options: Iterable[str] = ()) -> L
     """Find the function that `plan` would run, and check that it takes options of these names."""
     if isinstance(algorithm, str):
         name = canonical_name(algorithm)
-        loaded = LoadedAlgorithm(name, _import(ALGORITHMS[name]) if name in ALGORITHMS else _import_own(name))
+        loaded = LoadedAlgorithm(
+            name,
+            load_function(name, "algorithm", "a Problem")
+            if name not in ALGORITHMS
+            else import_function(ALGORITHMS[name]),
+        )
     elif callable(algorithm):
         function_name = getattr(algorithm, "__qualname__", type(algorithm).__name__)
         loaded = LoadedAlgorithm(f"{algorithm.__module__}:{function_name}", algorithm, given_by_name=False)
@@ -98,50 +95,6 @@ def load_algorithm(algorithm: str | Algorithm, options: Iterable[str] = ()) -> L
         raise InputError(f"algorithm is {algorithm!r}. Give a name, a function, or module:function.")
     _check_options(loaded, options)
     return loaded
-
-
-def _import(reference: str) -> Algorithm:
-    module, _, name = reference.rpartition(":")
-    function: Algorithm = getattr(importlib.import_module(module), name)
-    return function
-
-
-def _import_own(reference: str) -> Algorithm:
-    """Import `module:function`, looking in the current folder too. `folder/file.py` may name the module."""
-    module, _, name = reference.rpartition(":")
-    file = Path(module).resolve() if module.endswith(".py") else None
-    folder = file.parent if file else Path.cwd()
-    sys.path.insert(0, str(folder))
-    importlib.invalidate_caches()
-    try:
-        function: Algorithm = getattr(_import_file(file), name) if file else _import(reference)
-    except Exception as error:
-        raise InputError(
-            f"algorithm {reference!r} cannot be loaded: {type(error).__name__}: {error}. "
-            "Give module:function, with the module installed or in the current folder."
-        ) from error
-    finally:
-        sys.path.remove(str(folder))
-    if not callable(function):
-        raise InputError(f"algorithm {reference!r} is not a function. Name one that takes a Problem.")
-    return function
-
-
-@cache
-def _import_file(file: Path) -> ModuleType:
-    """Under a name of its own, since another folder or the standard library may have a file of its name."""
-    loader = SourceFileLoader(f"{file.stem}_{zlib.crc32(bytes(file)):08x}", str(file))
-    module = sys.modules[loader.name] = importlib.util.module_from_spec(ModuleSpec(loader.name, loader))
-    module.__file__ = str(file)
-    loader.exec_module(module)
-    return module
-
-
-def _place(error: Exception, function: Algorithm) -> str:
-    """The last line of the function's own file that the error passed."""
-    file = getattr(getattr(function, "__code__", None), "co_filename", None)
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return f" at {file}, line {frames[-1].lineno}" if frames else ""
 
 
 def _check_options(algorithm: LoadedAlgorithm, options: Iterable[str]) -> None:
@@ -161,4 +114,4 @@ def _those_that_honour(constraint: str) -> str:
 
 
 def _honours_of(name: str) -> frozenset[str]:
-    return LoadedAlgorithm(name, _import(ALGORITHMS[name])).honours
+    return LoadedAlgorithm(name, import_function(ALGORITHMS[name])).honours

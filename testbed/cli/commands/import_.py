@@ -81,6 +81,11 @@ Subcarriers = Annotated[
 ]
 Spacing = Annotated[Text, _option(FORMAT, "HZ", "Paths: the subcarriers' distance, in place of --bandwidth.")]
 Delays = Annotated[Text, _option(FORMAT, "NAME", "Paths: the variable of delays, unless tau, delay or ToA.")]
+Chip = Annotated[Text, _option(FORMAT, "NAME", "Nexmon: 4339, 43455c0, 4358 or 4366c0.")]
+Transmitter = Annotated[Text, _option(FORMAT, "MAC", "Wi-Fi: keep the packets of this address alone.")]
+Reader = Annotated[
+    Text, _option(READ, "MODULE:FUNCTION", "Your own reader: it takes a path, and gives an array or a dict.")
+]
 
 
 def command(
@@ -112,10 +117,13 @@ def command(
     subcarriers: Subcarriers = None,
     subcarrier_spacing: Spacing = None,
     delays: Delays = None,
+    chip: Chip = None,
+    transmitter: Transmitter = None,
+    reader: Reader = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a channel file from NumPy, MATLAB, HDF5, NetCDF, CSV, Argos, RENEW or Touchstone files.
+    """Make a channel file from NumPy, MATLAB, HDF5, NetCDF, text, Wi-Fi CSI, trace or Touchstone files.
 
     `testbed show FILE` lists what a file holds, with a command to start from.
     """

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from schedules.support.arrays import Real
+from schedules.support.arrays import Complex, Real
 from testbed.errors import InputError
 
 Indices = Sequence[Sequence[int]]
@@ -147,6 +147,15 @@ def reversed_axes(stored: Variable) -> Variable:
 
 
 @dataclass(frozen=True)
+class Link:
+    """What a Wi-Fi card logged of one transmitter."""
+
+    transmitter: str
+    file: str
+    h: Complex  # [packets, subcarriers, rx, tx]
+
+
+@dataclass(frozen=True)
 class Contents:
     """An open file."""
 
@@ -160,6 +169,7 @@ class Contents:
     flags: frozenset[str] = frozenset()  # which of the formats' own options it obeys
     unreadable: Mapping[str, str] = field(default_factory=dict)  # what else it holds, each with the reason
     warnings: Sequence[str] = ()  # what was lost in reading it
+    links: Sequence[Link] = ()  # of a Wi-Fi log: its one variable's users
 
     def find(self, name: str) -> Variable | None:
         return next((variable for variable in self.variables if variable.name == name), None)

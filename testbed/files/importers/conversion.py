@@ -36,6 +36,8 @@ FORMATS_OWN_OPTIONS = {
     "samples_per_user": "Argos traces",
     "pilot_offset": "Argos and RENEW traces",
     "no_fftshift": "RENEW traces",
+    "chip": "Nexmon logs",
+    "transmitter": "Wi-Fi CSI logs",
 }
 
 

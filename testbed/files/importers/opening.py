@@ -19,6 +19,7 @@ from testbed.files.importers.cells import Index, cell_variable
 from testbed.files.importers.contents import Contents, Indices, Layout, Variable
 from testbed.files.importers.formats import open_file
 from testbed.files.importers.layouts import LAYOUTS
+from testbed.files.importers.links import joined_logs
 from testbed.files.importers.options import ImportOptions, UnclearError
 from testbed.files.importers.paths import delays_beside
 from testbed.files.importers.variables import joined_pairs, stack
@@ -68,7 +69,9 @@ def open_contents(paths: Sequence[Path], options: ImportOptions) -> Iterator[Con
         if missing := [path for path in paths if not path.exists()]:
             raise FileError(f"{missing[0]}: no such file; check the path")
         contents = _open_one(files[0], options, resources)
-        if files != [paths[0]]:
+        if contents.links and len(files) > 1:
+            contents = joined_logs([contents, *(_open_one(file, options, resources) for file in files[1:])])
+        elif files != [paths[0]] and not contents.links:
             if any(
                 delays_beside(contents, each)
                 for each in contents.variables

@@ -54,6 +54,9 @@ class ImportOptions:
     bandwidth: str | None = None
     output: str | None = None
     delays: str | None = None
+    chip: str | None = None
+    transmitter: str | None = None
+    reader: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("min_snr_db", "snr_db", "gain_db"):

@@ -43,7 +43,7 @@ def suggest(paths: Sequence[Path], contents: Contents, options: ImportOptions) -
             return None
     except InputError:
         return None
-    guessed = ("var", "axes", "ap_ports", "user_ports", "uplink", "bandwidth", "snr_db")
+    guessed = ("var", "axes", "ap_ports", "user_ports", "uplink", "chip", "bandwidth", "snr_db")
     added = completed.given().keys() - options.given().keys()
     return Suggestion(command_line(paths, completed), tuple(flag(name) for name in guessed if name in added))
 

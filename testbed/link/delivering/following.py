@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,13 +32,13 @@ class ChannelFollower:
         senders: Sequence[str],
     ) -> None:
         self.references = references_of(channels, users, aps, senders)
-        """The channels that the precoders are made for."""
+        """The channels against which the APs' drift is measured."""
         self.measured_at_s = sounded_at_s
-        """When those were last measured, if that is known."""
+        """When the precoders' channels were measured, if that is known."""
         self.has_changed = False
         """Whether some user's channel is no longer what was sounded."""
         self._layout, self._channels, self._radios = layout, channels, (users, aps, senders)
-        self._sounded = self.references
+        self._sounded = list(self.references)
         self._chosen = [aps.index(name) for name in senders]
         self._antennas = channels.ap_antennas[self._chosen]
         self._predictors = [
@@ -78,6 +79,8 @@ class ChannelFollower:
             floor = self._floor(user)
             if changed_power(sounded.h, h, error + self._summed(user, sounded.error)) > _NOTICEABLE * floor:
                 self.has_changed = True
+                # Or the change would be taken for drift again at every push.
+                self.references[user] = replace(sounded, h=h, error=errors)
                 if changed_power(first.h, h, error + first.error) > _MEASURABLE * floor:
                     self._moving.add(user)
 

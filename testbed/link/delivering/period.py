@@ -79,6 +79,8 @@ class Period:
     def play(self, track: bool) -> None:
         pusher, began_s = self._pusher, self._clock.now_s()
         track = track and pusher.are_in_step
+        if not self._carrier:
+            pusher.load()
         if track:
             self._catch_up()
         table = self._schedule.slot_table.tolist()
@@ -144,7 +146,7 @@ class Period:
         if track:
             heard, phases_rad, delays = self._sync.push_in_step(push, self.follower.references)
             if self.sync.aps:
-                self.sync.add(numbers[0], phases_rad, delays)
+                self.sync.add(numbers[0], *(self._sync.jump + np.array([phases_rad, delays])))
             if pusher.frames > 1:
                 self._observe(heard, phases_rad, delays)
         else:

@@ -73,15 +73,17 @@ class Pusher:
         self._parts = {name: replace(part, precoders=part.precoders * scale) for name, part in parts.items()}
         self._is_loaded = False
 
+    def load(self) -> None:
+        """Single frames of the known payload are made by the nodes, which spares the network the samples."""
+        if self._medium.buffer_frames == 1 and not self._is_loaded:
+            self._medium.fleet.load(self._parts)
+            self._is_loaded = True
+
     def push(self, calibration: Calibration, slots: Sequence[Slot]) -> None:
-        fleet = self._medium.fleet
         corrections = {name: calibration.radios[name].correction for name in self.senders}
         if self._medium.buffer_frames == 1 and slots[0].symbols is None:
-            # The nodes can make such frames themselves, which spares the network the samples.
-            if not self._is_loaded:
-                fleet.load(self._parts)
-                self._is_loaded = True
-            return fleet.play(slots[0].set_index, corrections)
+            self.load()
+            return self._medium.fleet.play(slots[0].set_index, corrections)
         parts, delays = list(self._parts.values()), [each.delay_samples for each in corrections.values()]
         rows = [slot_waveforms(parts, slot.set_index, delays, slot.symbols) for slot in slots]
         if self.frames > 1:

@@ -30,6 +30,8 @@ class ApSync:
     def __init__(self, calibration: Calibration, senders: Sequence[str], mishaps: Mishaps) -> None:
         self.calibration = calibration
         self.repushes = 0
+        self.jump = np.zeros((2, len(senders)))
+        """The phases and delays that had to be cancelled before the latest push was in step."""
         self._senders, self._mishaps = senders, mishaps
         radios = [calibration.radios[name] for name in senders]
         jitter_samples = [radio.delay_jitter_samples for radio in radios]
@@ -44,7 +46,7 @@ class ApSync:
         They are cancelled for the next push. `steps` is the drift to expect, in pushes since the last.
         """
         slips: list[Real] = []
-        has_jumped = False
+        self.jump, has_jumped = 0 * self.jump, False
         for attempt in range(_MOST_PUSHES):
             self.repushes += attempt > 0
             heard = push()
@@ -63,8 +65,8 @@ class ApSync:
             slips.append(delays.from_most)
             latest = np.array(slips[-_ALIKE_FOR_A_JUMP:])
             if len(latest) == _ALIKE_FOR_A_JUMP and (np.ptp(latest, axis=0) <= reach).all():
-                self._cancel(links, steps)
-                links, has_jumped = [], True
+                self.jump, has_jumped = np.array(self._cancel(links, steps)), True
+                links = []
         return heard, *self._cancel(links, steps)
 
     def out_of_step(self, responses: Mapping[int, Response], snr: Real) -> list[str]:

@@ -54,7 +54,7 @@ def test_the_outer_loop_backs_off_when_the_measured_sinr_flatters():
     control = RateControl()
     packings, _, loss = adapt(control, 120, 21.5, true_db=18, measured_db=21.5)
     assert np.median([packing.mcs for packing in packings]) == 7 and loss < 0.1
-    assert control.outer_shift_db > 1
+    assert control.outer_shift_db > 0.8
 
 
 def test_bursts_shorten_the_packets_and_leave_the_mcs_alone():

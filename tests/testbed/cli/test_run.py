@@ -52,7 +52,7 @@ def test_ctrl_c_before_the_run_begins_does_not_show_an_older_run_as_its_result(
     older = RunFolder(tmp_path / "run")
     older.start({"bench": {}, "simulated": True, "periods_asked": None})
     older.finish("interrupted")
-    monkeypatch.setattr("testbed.runs.run.open_bench", interrupt)
+    monkeypatch.setattr("testbed.link.opening.open_bench", interrupt)
     outcome = cli("run", "--replay", room, "-o", older.path, "--force")
     assert (outcome.code, outcome.out) == (1, "")
     assert "interrupted" in outcome.err

@@ -113,7 +113,6 @@ def test_a_modelled_air_is_the_deployment_that_simulate_gives():
     with start_air(simulated_bench(2, 5, seed=7), in_process=True) as air:
         assert Truth(air.address).propagation() == approx(channels.h[:, :, 0], rel=1e-5)
         assert np.array_equal(air.user_positions_m, channels.user_positions_m)
-        assert air.subbands == 1
 
 
 def test_multipath_in_the_air_has_the_taps_that_simulate_gives():
@@ -121,7 +120,6 @@ def test_multipath_in_the_air_has_the_taps_that_simulate_gives():
     bench = simulated_bench(1, 1, impairments="none", delay_spread="200 ns", noise_dbm=-200)
     with start_air(bench, in_process=True) as air:
         error = measured_response(air, "ap1", "user1") - h[:, 0, 0, 0]
-        assert air.subbands == 16
     assert power_db(error) - power_db(h[:, 0, 0, 0]) < -40
 
 

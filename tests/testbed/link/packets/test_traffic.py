@@ -9,7 +9,7 @@ FILES = {"a.bin": np.random.default_rng(0).bytes(60_000), "empty": b"", "r\udce9
 
 
 def carry(traffic, loss, spoil=lambda payloads: payloads):
-    """Pushes of 20 packets, whose size changes as an MCS would. Returns the files and the bytes on the air."""
+    """Pushes of 20 packets, whose size changes as an MCS would. Returns the files and the bytes sent."""
     rng, files, sent = np.random.default_rng(1), {}, 0
     while traffic.missing_bytes:
         sizes = rng.choice([36, 117, 198, 700], 20).tolist()
