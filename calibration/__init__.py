@@ -4,9 +4,23 @@ Frequencies are in cycles per sample and delays in samples, so nothing here depe
 samples state a `norm`, without which NumPy takes them in double precision, several times slower.
 """
 
-from calibration.estimation import estimate_probes
-from calibration.ofdm import FrameLayout, capture_samples, modulate
-from calibration.receiver import receive_slot
+from calibration.estimation import ProbeEstimate, Response, estimate_probes
+from calibration.ofdm import FrameLayout, Received, capture_samples, modulate
+from calibration.receiver import EqualisedSlot, Reception, equalise_slot, receive_slot, score_slot
 from calibration.sequences import probe_grid
 
-__all__ = ["FrameLayout", "capture_samples", "estimate_probes", "modulate", "probe_grid", "receive_slot"]
+__all__ = [
+    "EqualisedSlot",
+    "FrameLayout",
+    "ProbeEstimate",
+    "Received",
+    "Reception",
+    "Response",
+    "capture_samples",
+    "equalise_slot",
+    "estimate_probes",
+    "modulate",
+    "probe_grid",
+    "receive_slot",
+    "score_slot",
+]

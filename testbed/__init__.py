@@ -10,34 +10,89 @@ from typing import TYPE_CHECKING
 from testbed.errors import BenchError, InputError
 
 if TYPE_CHECKING:
-    from testbed.api import run_bench
+    from testbed.api import run_bench, send
     from testbed.bench.file import read_bench
+    from testbed.bench.model import (
+        AirSettings,
+        Bench,
+        BenchRadio,
+        BenchUser,
+        ClusterSettings,
+        ScheduleSettings,
+        SoundingSettings,
+    )
     from testbed.files.importers import ImportOptions, import_channels
+    from testbed.link.delivering.outcome import Delivery, Pace
+    from testbed.link.diagnosis import Fault
     from testbed.link.opening import open_link
+    from testbed.link.packets.carrier import PacketCarrier
+    from testbed.link.packets.goodput import PacketTally, PeriodGoodput
+    from testbed.link.record import Calibration, RadioCalibration
+    from testbed.link.session import LinkSession
+    from testbed.runs.contents import Event
+    from testbed.runs.watcher import Watcher
     from testbed.simulation.benches import replay_bench, simulated_bench
+    from testbed.simulation.channels import simulate_channels
 
 __all__ = [
+    "AirSettings",
+    "Bench",
     "BenchError",
+    "BenchRadio",
+    "BenchUser",
+    "Calibration",
+    "ClusterSettings",
+    "Delivery",
+    "Event",
+    "Fault",
     "ImportOptions",
     "InputError",
+    "LinkSession",
+    "Pace",
+    "PacketCarrier",
+    "PacketTally",
+    "PeriodGoodput",
+    "RadioCalibration",
+    "ScheduleSettings",
+    "SoundingSettings",
+    "Watcher",
     "import_channels",
     "open_link",
     "read_bench",
     "replay_bench",
     "run_bench",
+    "send",
+    "simulate_channels",
     "simulated_bench",
 ]
 
 # Loaded on first use, so that `testbed --help` and the nodes start without the numerical libraries.
-_MODULES = {
-    "ImportOptions": "files.importers",
-    "import_channels": "files.importers",
-    "open_link": "link.opening",
-    "read_bench": "bench.file",
-    "replay_bench": "simulation.benches",
-    "run_bench": "api",
-    "simulated_bench": "simulation.benches",
+_NAMES = {
+    "api": ("run_bench", "send"),
+    "bench.file": ("read_bench",),
+    "bench.model": (
+        "AirSettings",
+        "Bench",
+        "BenchRadio",
+        "BenchUser",
+        "ClusterSettings",
+        "ScheduleSettings",
+        "SoundingSettings",
+    ),
+    "files.importers": ("ImportOptions", "import_channels"),
+    "link.delivering.outcome": ("Delivery", "Pace"),
+    "link.diagnosis": ("Fault",),
+    "link.opening": ("open_link",),
+    "link.packets.carrier": ("PacketCarrier",),
+    "link.packets.goodput": ("PacketTally", "PeriodGoodput"),
+    "link.record": ("Calibration", "RadioCalibration"),
+    "link.session": ("LinkSession",),
+    "runs.contents": ("Event",),
+    "runs.watcher": ("Watcher",),
+    "simulation.benches": ("replay_bench", "simulated_bench"),
+    "simulation.channels": ("simulate_channels",),
 }
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
 
 
 def __getattr__(name: str) -> object:

@@ -19,8 +19,10 @@ class RadioLimits:
 
     def check(self, radio: str, asked: RadioSettings) -> None:
         """Refuse settings that the node's bench file does not state, whatever the coordinator's says."""
+        # A radio that may not transmit can listen anywhere, as it does in a survey.
+        carrier_hz = asked.center_frequency_hz if asked.power_dbm is None else self.center_frequency_hz
         for field, allowed_hz, asked_hz in (
-            ("center_frequency", self.center_frequency_hz, asked.center_frequency_hz),
+            ("center_frequency", carrier_hz, asked.center_frequency_hz),
             ("sample_rate", self.sample_rate_hz, asked.sample_rate_hz),
         ):
             if not math.isclose(allowed_hz, asked_hz, rel_tol=1e-12):

@@ -1,14 +1,19 @@
 """USRPs behind real nodes: one time for all, joint transmission, and silence when a node is gone."""
 
+import itertools
+import json
 import os
+import random
 import signal
 
 import numpy as np
 import pytest
 
 from benchmarks.faults.rig import PATIENCE_S, wait_until
+from calibration.loopback import FRAME_SAMPLES
 from drivers import RadioSettings, SettingsError
-from testbed import run_bench
+from drivers.emulator.models import LOOPBACK_LOSS_DB
+from testbed import run_bench, send
 from testbed.errors import RadiosLostError
 from testbed.fleet import open_bench
 from tests.drivers.boards.rig import FRAME
@@ -119,3 +124,22 @@ def test_a_remote_node_that_was_frozen_past_its_lease_does_not_resume(usrp_bench
         node.send_signal(signal.SIGCONT)
         wait_until(lambda: usrp.gains_db[TX] == [0, 0], "its gain is cut")
         rig.wait_for_silence()
+
+
+@pytest.mark.slow
+def test_files_arrive_through_underflows(usrp_bench, tmp_path, caplog):
+    rig, captures = usrp_bench(schedule={"algorithm": "zf", "slots": 4}), itertools.count(1)
+    rig.lab.before_capture = lambda: next(captures) % 9 == 0 and rig.aps[1].underflow()
+    (tmp_path / "file").write_bytes(random.Random(1).randbytes(4000))
+    send(rig.bench, dict.fromkeys(["desk1", "desk4"], tmp_path / "file"), tmp_path / "out", report=False)
+    for user in ("desk1", "desk4"):
+        assert (tmp_path / "out/received" / user / "file").read_bytes() == (tmp_path / "file").read_bytes()
+    assert rig.aps[1].counts["underflows"] > 2 and "its transmission broke off" in caplog.text
+
+
+@pytest.mark.slow
+def test_the_board_check_passes_on_a_usrp(loopback, cli):
+    uri = loopback(frame_samples=FRAME_SAMPLES).lab.uri("soapy")
+    report = cli("check-board", uri, "--attenuator", LOOPBACK_LOSS_DB, "--pushes", 4, "--json")
+    statuses = {each["check"]: each["status"] for each in json.loads(report.out)["findings"]}
+    assert report.code == 0 and statuses["muting"] == statuses["re-push timing"] == "ok", report.out

@@ -60,14 +60,17 @@ def test_the_figures_of_a_diagnosis_are_those_of_the_air(tmp_path):
     figures = {fault.kind: fault.figures for fault in deliver(tmp_path, air).faults}
     assert figures["bursts"]["duty"] == pytest.approx(0.1, abs=0.03)
     assert figures["spur"]["offset_hz"] == pytest.approx(400e3, abs=1e3)
-    # A share p that turns at w decorrelates as Clarke's model does at w sqrt(2 p).
-    expected_s = 1.5211 / (2 * np.pi * 0.1 * np.sqrt(2 * 10**-1.5))
-    assert figures["motion"]["coherence_time_s"] == pytest.approx(expected_s, rel=0.6)
+    # A share p that turns at w decorrelates as Clarke's model does at w sqrt(2 p). Of the four entries of
+    # a channel, about half the change looks like each AP's phase and the user's gain, and so does not count.
+    expected_s = 1.5211 / (2 * np.pi * 0.1 * np.sqrt(10**-1.5))
+    assert figures["motion"]["coherence_time_s"] == pytest.approx(expected_s, rel=0.4)
 
 
 def test_symbols_under_bursts_stay_in_the_denominator(tmp_path, clean):
     delivery = deliver(tmp_path, {"bursts": {"duty": 0.2, "level": 45}}, slots=40)
-    hit = np.mean([share for tally in delivery.tallies for share in tally.hit_shares])
+    hit = np.mean(
+        [share for tally in delivery.tallies for share in tally.hit_shares + [1] * tally.missed_slots]
+    )
     assert hit == pytest.approx(0.2, abs=0.08)
     assert delivery.delivered_rates.sum() / clean.delivered_rates.sum() == pytest.approx(1 - hit, abs=0.04)
     assert delivery.pace.retakes == 0

@@ -32,16 +32,13 @@ def decode(log: str, kind: str, settings: list[str]) -> dict[str, Any]:
     shapes = np.stack([info[key] for key in ("NumTones", "NumRx", "NumTx")], axis=1).astype(int)
     distinct, counts = np.unique(shapes, axis=0, return_counts=True)
     shape = distinct[counts.argmax()]
-    # An HT packet has a legacy one's subcarriers, and two more at each edge.
-    is_wider = (shapes == shape + np.array([4, 0, 0])).all(axis=1)
-    reader = csiread.Picoscenes(log, {"CSI": (int(shape[0]) + 4, *shape[1:].tolist())}, False)
+    reader = csiread.Picoscenes(log, {"CSI": tuple(shape.tolist())}, False)
     reader.read()
-    csi = reader.raw["CSI"]["CSI"]
     header = reader.raw["StandardHeader"]
     control = header["ControlField"]
     return {
-        "csi": np.where(is_wider[:, None, None, None], csi[:, 2:-2], csi[:, :-4]),
-        "is_usual": (shapes == shape).all(axis=1) | is_wider,
+        "csi": reader.raw["CSI"]["CSI"],
+        "is_usual": (shapes == shape).all(axis=1),
         "addresses": header["Addr2"],
         # CTS and ACK frames do not name their sender.
         "has_address": (control["Type"] != 1) | ~np.isin(control["SubType"], (12, 13)),

@@ -29,7 +29,8 @@ def packets(path, **flags):
         (LOGS[1], (401, 56, 3, 2), (1, 20, 2, 1), 4 + 50j, 27680.666),
         (LOGS[2], (1, 256, 2, 2), (0, 128 + 20, 0, 1), -896 - 552j, 564115.2),
         (LOGS[3], (13, 64, 1, 1), (1, 20, 0, 0), -1 - 20j, 538.17428),
-        (LOGS[4], (74, 52, 1, 1), (1, 20, 0, 0), -0.00071508619 - 0.0057159056j, 0.00062486702),
+        # Six of its 74 packets have 56 subcarriers. They are zeros in the published mean.
+        (LOGS[4], (68, 52, 1, 1), (1, 20, 0, 0), -0.00071508619 - 0.0057159056j, 0.00062486702 * 74 / 68),
     ],
 )
 def test_logs_give_their_published_values(logs, name, shape, index, value, mean_power):
