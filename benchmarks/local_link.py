@@ -7,11 +7,11 @@ from testbed.bench.model import Bench
 from testbed.errors import InputError
 from testbed.fleet.in_process import LocalFleet
 from testbed.link.session import LinkSession
-from testbed.simulation.air import BenchAir, start_air
+from testbed.simulation.air import SimulatedAir, start_air
 
 
 @contextmanager
-def open_local_link(bench: Bench) -> Iterator[tuple[LinkSession, BenchAir]]:
+def open_local_link(bench: Bench) -> Iterator[tuple[LinkSession, SimulatedAir]]:
     """As `open_link` for a bench of `sim` radios, with radios and air in this process."""
     if any(radio.driver != "sim" for radio in bench.radios):
         raise InputError(

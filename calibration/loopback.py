@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import TINY, Complex, Samples, power
+from calibration.arrays import TINY, Complex, Samples, peak_position, power
 
 SYMBOL_SAMPLES = 1024
 FRAME_SAMPLES = 4 * SYMBOL_SAMPLES
@@ -55,7 +55,11 @@ def measure_burst(samples: Complex, number: int) -> HeardBurst:
     correlation = power(np.fft.ifft(np.fft.fft(samples) * matched))
     start = int(correlation[:FRAME_SAMPLES].argmax())
     earliest = start + FRAME_SAMPLES // 2
-    period = earliest + int(correlation[earliest : earliest + FRAME_SAMPLES].argmax()) - start
+    again = earliest + int(correlation[earliest : earliest + FRAME_SAMPLES].argmax())
+    # A burst that starts between two samples peaks at either of them.
+    first_peak, next_peak = (
+        at + peak_position(correlation.take(at + np.arange(-3, 4), mode="wrap")) for at in (start, again)
+    )
 
     first = start + SYMBOL_SAMPLES // 2
     symbols = samples[first : first + 2 * SYMBOL_SAMPLES].reshape(2, -1)
@@ -68,7 +72,7 @@ def measure_burst(samples: Complex, number: int) -> HeardBurst:
     return HeardBurst(
         is_present=bool(abs(smooth.sum()) ** 2 > _PRESENT_OVER_ERROR * error_mw),
         start_samples=start - float(slope) * SYMBOL_SAMPLES / (2 * np.pi),
-        period_samples=period,
+        period_samples=round(next_peak - first_peak),
         power_mw=float(power(smooth).sum()),
         phase_rad=float(np.angle(smooth.sum())),
         error_mw=error_mw,

@@ -31,6 +31,8 @@ _SCALE_TOLERANCE_DB, _STEP_TOLERANCE_DB = 4.0, 1.5
 _LEAST_SIGNAL_TO_ERROR_DB = 20.0
 _LEAST_MUTING_DB = 40.0
 _TIMING_TOLERANCE_SAMPLES, _PHASE_TOLERANCE_DEG = 0.1, 10.0
+_BEARABLE_LOSSES = 0.2
+"""A run takes such captures again."""
 _REPORT = "Report this table, with `testbed doctor --bundle`"
 
 
@@ -304,11 +306,13 @@ class _BoardCheck:
 
     def _captures(self) -> Finding:
         counts = self._cabled.captures
-        return self._verdict(
+        finding = self._verdict(
             counts["whole"] == counts.total(),
             f"of {counts.total()}, {counts['stale']} were stale and {counts['broken']} had lost samples",
             _REPORT if counts["stale"] else "Lower the sample rate, or try another USB port or cable",
         )
+        is_bearable = not counts["stale"] and 0 < counts["broken"] <= _BEARABLE_LOSSES * counts.total()
+        return replace(finding, status="warning") if is_bearable else finding
 
     def _verdict(self, holds: bool, detail: str, mend: str = "") -> Finding:
         return Finding(self._subject, "", "ok" if holds else "failed", detail, "" if holds else mend)

@@ -13,7 +13,7 @@ from testbed.bench.model import Bench, BenchRadio
 from testbed.simulation.clock import WALL_CLOCK, Clock
 
 
-class Air:
+class BenchAir:
     """The air between a bench's radios. Real air needs nothing of us, so this does nothing."""
 
     address = ""
@@ -31,9 +31,9 @@ class Air:
 
 
 @contextmanager
-def open_air(bench: Bench) -> Iterator[Air]:
+def open_air(bench: Bench) -> Iterator[BenchAir]:
     if not any(map(needs_air_address, bench.radios)):
-        yield Air()
+        yield BenchAir()
         return
     from testbed.simulation.air import start_air
 

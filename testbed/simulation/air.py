@@ -15,7 +15,7 @@ from drivers.sim.transport.client import AirClient
 from testbed.bench.model import Bench
 from testbed.child_process import is_child_in_state
 from testbed.errors import BenchError
-from testbed.simulation.access import Air
+from testbed.simulation.access import BenchAir
 from testbed.simulation.clock import Clock, Work
 from testbed.simulation.scene import Scenery, scenery_of
 
@@ -35,7 +35,7 @@ class _ModelledClock(Clock):
             self._client.ask(messages.Wait(self._costs_s[work]), messages.Accepted)
 
 
-class BenchAir(Air):
+class SimulatedAir(BenchAir):
     """A running simulated air."""
 
     def __init__(self, bench: Bench, scenery: Scenery, hosted: HostedAir, client: AirClient) -> None:
@@ -82,7 +82,7 @@ class BenchAir(Air):
 
 
 @contextmanager
-def start_air(bench: Bench, in_process: bool = False, listen: str | None = None) -> Iterator[BenchAir]:
+def start_air(bench: Bench, in_process: bool = False, listen: str | None = None) -> Iterator[SimulatedAir]:
     """Start an air that holds all radios of the bench, or join the one at `bench.air.address`.
 
     By default it is a process on a free loopback port, which ends with this one. `listen` is another
@@ -97,7 +97,7 @@ def start_air(bench: Bench, in_process: bool = False, listen: str | None = None)
             hosted = stack.enter_context(host_air(scenery.scene, in_process, listen))
         client = stack.enter_context(closing(AirClient(hosted.address)))
         client.ask(messages.Describe(bench.aps[0].name), messages.PortDescription)
-        yield BenchAir(bench, scenery, hosted, client)
+        yield SimulatedAir(bench, scenery, hosted, client)
 
 
 def _warn_if_too_weak(bench: Bench, scene: Scene) -> None:

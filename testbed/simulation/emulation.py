@@ -12,7 +12,7 @@ from drivers.emulator.parts import TriggerLine
 from drivers.errors import SettingsError
 from testbed.bench.model import Bench, BenchRadio
 from testbed.errors import InputError
-from testbed.simulation.air import BenchAir, start_air
+from testbed.simulation.air import SimulatedAir, start_air
 
 IIOD_PORT = 30431
 
@@ -21,7 +21,7 @@ IIOD_PORT = 30431
 class EmulatedBench:
     bench: Bench
     """With the addresses at which its boards and its air are really served."""
-    air: BenchAir
+    air: SimulatedAir
     boards: dict[str, RunningBoard]
 
 

@@ -147,7 +147,7 @@ def reversed_axes(stored: Variable) -> Variable:
 
 
 @dataclass(frozen=True)
-class Link:
+class LoggedLink:
     """What a Wi-Fi card logged of one transmitter."""
 
     transmitter: str
@@ -169,7 +169,7 @@ class Contents:
     flags: frozenset[str] = frozenset()  # which of the formats' own options it obeys
     unreadable: Mapping[str, str] = field(default_factory=dict)  # what else it holds, each with the reason
     warnings: Sequence[str] = ()  # what was lost in reading it
-    links: Sequence[Link] = ()  # of a Wi-Fi log: its one variable's users
+    links: Sequence[LoggedLink] = ()  # of a Wi-Fi log: its one variable's users
 
     def find(self, name: str) -> Variable | None:
         return next((variable for variable in self.variables if variable.name == name), None)

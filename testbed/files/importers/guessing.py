@@ -15,7 +15,8 @@ MOST_USER_ANTENNAS = 4
 
 
 def guess_axes(variable: Variable, contents: Contents) -> list[str]:
-    has_paths = variable.is_complex and delays_beside(contents, variable) is not None
+    delays = delays_beside(contents, variable) if variable.is_complex else None
+    has_paths = delays is not None
     if variable.cells:
         guesses = list(_of_cells(variable, variable.cells, has_paths))
         for axes in guesses:
@@ -23,7 +24,7 @@ def guess_axes(variable: Variable, contents: Contents) -> list[str]:
                 without_padding(variable, Layout(tuple(axes)))
                 return axes
         return guesses[0]
-    if has_paths and 3 <= len(variable.shape) <= 5:
+    if delays and 3 <= len(variable.shape) <= 5 and variable.shape[-1] in delays.shape:
         return ["ap", "user", "rx", "tx", "path"][-len(variable.shape) :]
     return _of_array(variable, contents)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from schedules.support.arrays import Complex
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Indices, Layout, Link, Variable
+from testbed.files.importers.contents import Contents, Indices, Layout, LoggedLink, Variable
 
 AXES = ("user", "snapshot", "subband", "rx", "tx")
 
 
-def with_links(contents: Contents, links: Sequence[Link], layout: Layout) -> Contents:
+def with_links(contents: Contents, links: Sequence[LoggedLink], layout: Layout) -> Contents:
     """Snapshots are paired in their order, up to the length of the shortest link."""
     packets, subbands, rx, tx = np.array([link.h.shape for link in links]).T
     if np.ptp(subbands):

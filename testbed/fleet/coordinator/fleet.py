@@ -18,7 +18,7 @@ from testbed.fleet.coordinator.presence import Presence
 from testbed.fleet.coordinator.shared_time import join_shared_time
 from testbed.fleet.messages import Done
 from testbed.fleet.timing import CONFIGURE_S
-from testbed.simulation.access import Air
+from testbed.simulation.access import BenchAir
 
 logger = logging.getLogger(__name__)
 Value = TypeVar("Value")
@@ -30,7 +30,7 @@ _CAPTURE_ATTEMPTS = 5
 class NodeFleet:
     """For use by one thread. See `testbed.fleet.protocol.Fleet` for what each method does."""
 
-    def __init__(self, presence: Presence, air: Air) -> None:
+    def __init__(self, presence: Presence, air: BenchAir) -> None:
         self._presence = presence
         self._air = air
         self.clock = air.clock

@@ -24,7 +24,7 @@ from testbed.fleet.node.settings import transmitter_specs
 from testbed.fleet.node.watchdog import Watchdog
 from testbed.fleet.timing import CLOSE_S, MUTING_S, START_S, TICK_S
 from testbed.fleet.versions import FIRST_VERSION
-from testbed.simulation.access import Air, open_air
+from testbed.simulation.access import BenchAir, open_air
 
 logger = logging.getLogger(__name__)
 WAIT_FOR_HOSTS_S = 15.0
@@ -34,7 +34,7 @@ _ANNOUNCE_AFTER_S = 3.0
 @dataclass(frozen=True)
 class OpenBench:
     fleet: NodeFleet
-    air: Air
+    air: BenchAir
     _local_nodes: Sequence[LocalNode]
 
     @property

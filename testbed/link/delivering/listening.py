@@ -17,7 +17,7 @@ from calibration.tracking import pilot_response, with_measured_noise
 from drivers.radio import Capture
 from schedules import Schedule
 from testbed.bench.model import BenchUser
-from testbed.link.delivering.pushing import Pusher, Slot
+from testbed.link.delivering.pushing import PushedSlot, Pusher
 from testbed.link.medium import CLIPPING_PEAK, LiveMedium
 from testbed.link.probing import amplitudes, rows_of
 from testbed.link.realigning import Reference
@@ -29,7 +29,7 @@ _SEARCH_BINS = 4
 
 @dataclass(frozen=True, eq=False)
 class HeardSlot:
-    slot: Slot
+    slot: PushedSlot
     user: int
     streams: list[int]
     equalised: EqualisedSlot | None
@@ -74,7 +74,9 @@ class Listeners:
         self._amplitudes = amplitudes(calibration, senders).repeat(calibration.antenna_counts(senders))
         self._evm = max(calibration.radios[name].evm for name in senders)
 
-    def listen(self, schedule: Schedule, slots: Sequence[Slot], references: Sequence[Reference]) -> HeardPush:
+    def listen(
+        self, schedule: Schedule, slots: Sequence[PushedSlot], references: Sequence[Reference]
+    ) -> HeardPush:
         """The slots' users capture. Probes in the buffer are for all users to hear."""
         frames, layout = self._pusher.frames, self._pusher.layout
         streams = {slot: streams_by_user(schedule, slot.set_index) for slot in slots}
@@ -106,7 +108,7 @@ class Listeners:
         radio: str,
         capture: Capture,
         users: Sequence[int],
-        streams: dict[Slot, dict[int, list[int]]],
+        streams: dict[PushedSlot, dict[int, list[int]]],
         references: Sequence[Reference],
     ) -> HeardPush:
         calibration, pusher, layout = self._calibration, self._pusher, self._pusher.layout

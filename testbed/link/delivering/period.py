@@ -15,7 +15,7 @@ from testbed.bench.model import BenchUser
 from testbed.link.delivering.following import ChannelFollower
 from testbed.link.delivering.listening import HeardPush, Listeners
 from testbed.link.delivering.outcome import Pace, SyncErrors, UserTally
-from testbed.link.delivering.pushing import Pusher, Slot
+from testbed.link.delivering.pushing import PushedSlot, Pusher
 from testbed.link.delivering.syncing import ApSync
 from testbed.link.medium import LiveMedium
 from testbed.link.packets.carrier import PILOT_SPACING, PacketCarrier
@@ -139,7 +139,7 @@ class Period:
             self.packets = carrier.tallies
         indices = self._schedule.slot_table[list(numbers)].tolist()
         slots = [
-            Slot(number, index, carrier.fill(number, index) if carrier else None)
+            PushedSlot(number, index, carrier.fill(number, index) if carrier else None)
             for number, index in zip(numbers, indices, strict=True)
         ]
         push = partial(self._push, slots, began_s)
@@ -159,7 +159,7 @@ class Period:
         self.predicted_rates += predicted / self._schedule.slots
         return self._score(heard) < (1 - _SHORTFALL_TO_PROBE) * float(predicted.sum())
 
-    def _push(self, slots: Sequence[Slot], began_s: float) -> HeardPush:
+    def _push(self, slots: Sequence[PushedSlot], began_s: float) -> HeardPush:
         self._pusher.push(self.calibration, slots)
         heard = self._listeners.listen(self._schedule, slots, self.follower.references)
         lead_s = max(self._medium.captured_at_s.values()) - began_s

@@ -25,7 +25,7 @@ _PILOT_SHARE = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Slot:
+class PushedSlot:
     number: int
     set_index: int
     symbols: Complex | None = None
@@ -79,7 +79,7 @@ class Pusher:
             self._medium.fleet.load(self._parts)
             self._is_loaded = True
 
-    def push(self, calibration: Calibration, slots: Sequence[Slot]) -> None:
+    def push(self, calibration: Calibration, slots: Sequence[PushedSlot]) -> None:
         corrections = {name: calibration.radios[name].correction for name in self.senders}
         if self._medium.buffer_frames == 1 and slots[0].symbols is None:
             self.load()

@@ -45,9 +45,8 @@ class Timekeeper:
         self._at_next_pps_ns, self._edges_to_miss = time_ns, edges_to_miss
 
     def _take_edge(self, edge_ns):
-        if self._edges_to_miss:  # As if the order were still on its way, so that no edge shows either.
+        if self._edges_to_miss:  # As if the order were still on its way.
             self._edges_to_miss -= 1
-            return
-        if self._at_next_pps_ns is not None:
+        elif self._at_next_pps_ns is not None:
             self.zero_at_ns, self._at_next_pps_ns = edge_ns - self._at_next_pps_ns, None
         self._last_pps_ns = edge_ns - self.zero_at_ns

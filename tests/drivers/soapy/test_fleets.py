@@ -139,7 +139,7 @@ def test_files_arrive_through_underflows(usrp_bench, tmp_path, caplog):
 
 @pytest.mark.slow
 def test_the_board_check_passes_on_a_usrp(loopback, cli):
-    uri = loopback(frame_samples=FRAME_SAMPLES).lab.uri("soapy")
+    uri = loopback(antennas=1, frame_samples=FRAME_SAMPLES).lab.uri("soapy")
     report = cli("check-board", uri, "--attenuator", LOOPBACK_LOSS_DB, "--pushes", 4, "--json")
     statuses = {each["check"]: each["status"] for each in json.loads(report.out)["findings"]}
     assert report.code == 0 and statuses["muting"] == statuses["re-push timing"] == "ok", report.out

@@ -81,7 +81,7 @@ def test_the_table_is_markdown(emulate, cli):
 
 
 def test_a_bundle_has_versions_attributes_and_a_capture_but_no_keys_or_folders(emulate, cli, tmp_path):
-    cli("keys", tmp_path / "keys")
+    cli("keys", "-o", tmp_path / "keys")
     aps = [{"name": "ap/1", "driver": "pluto", "uri": emulate("pluto", 1).uri, "power_dbm": -20}]
     bench = {"center_frequency": 2.45e9, "sample_rate": 4e6, "aps": aps, "cluster": {"keys": "keys"}}
     (tmp_path / "b.yaml").write_text(yaml.safe_dump(bench | {"users": [{"name": "desk", "driver": "sim"}]}))
@@ -90,10 +90,5 @@ def test_a_bundle_has_versions_attributes_and_a_capture_but_no_keys_or_folders(e
         text = "".join(bundle.read(name).decode() for name in bundle.namelist() if name.endswith(".json"))
         assert np.load(io.BytesIO(bundle.read("radios/0-ap_1/capture.npy"))).any()
     assert "pyadi-iio" in text and "rf_port_select" in text
-    secrets = [
-        line.split('"')[1]
-        for key in (tmp_path / "keys").rglob("*.*")
-        for line in key.read_text().splitlines()
-        if "-key =" in line
-    ]
+    secrets = [key.read_text().split()[-1] for key in (tmp_path / "keys").rglob("*.secret")]
     assert secrets and not any(each in text for each in (*secrets, str(tmp_path), str(Path.home())))

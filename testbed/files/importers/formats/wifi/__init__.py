@@ -10,7 +10,7 @@ import numpy as np
 from schedules.support.arrays import Complex
 from schedules.support.checks import listed
 from testbed.errors import InputError
-from testbed.files.importers.contents import Contents, Layout, Link
+from testbed.files.importers.contents import Contents, Layout, LoggedLink
 from testbed.files.importers.formats.wifi import cards, records
 from testbed.files.importers.formats.wifi.cards import NEXMON_CHIPS, Log, UnknownChipError
 from testbed.files.importers.links import AXES, with_links
@@ -53,7 +53,7 @@ def read(path: Path, options: ImportOptions, resources: ExitStack) -> Contents:
         data_subbands=log.data_subbands,
     )
     links = [
-        Link(address or path.stem, path.stem, h.swapaxes(2, 3) if options.uplink else h)
+        LoggedLink(address or path.stem, path.stem, h.swapaxes(2, 3) if options.uplink else h)
         for address, h in _by_transmitter(log, options.transmitter)
     ]
     side = "the AP" if options.uplink else "the user; if it stands for the AP, give --uplink"
