@@ -1,5 +1,6 @@
 """Writes that either happen whole or not at all, and that replace nothing unasked."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -46,6 +47,10 @@ def atomic_path(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             temporary.replace(target)
         else:
             _publish_new(temporary, target)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise OSError(error.errno, f"the disk is full, so {path} was not written. Free some space") from error
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from schedules.support.release import release
-from testbed.cli.terminal import log_to_stderr, print_error, results
+from testbed.cli.terminal import escape_what_cannot_be_printed, log_to_stderr, print_error, results
 from testbed.interrupts import reliable_ctrl_c
 
 COMMANDS = {
@@ -53,6 +53,7 @@ def _before_any_command(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit: 0 is success, 2 is bad input, 1 is any other failure."""
+    escape_what_cannot_be_printed()
     try:
         with reliable_ctrl_c():
             build_app()(arguments, prog_name="testbed")

@@ -3,6 +3,7 @@
 Markup is off, so that a user named `[red]` is printed as such.
 """
 
+import io
 import json
 import logging
 import sys
@@ -13,6 +14,12 @@ from rich.console import Console
 
 results = Console(markup=False, highlight=False, emoji=False)
 messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def escape_what_cannot_be_printed() -> None:
+    """Where output is not UTF-8, a name that it cannot hold is shown by its code points."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def print_json(value: object) -> None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from schedules.support.atomic import check_output, write_bytes
 from testbed.errors import InputError
+from testbed.report.fonts import add_fallback_fonts
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#333333", "#999999")
@@ -53,6 +54,8 @@ def label_with_names(axis: Axis, names: Sequence[str]) -> None:
 
 @plot_style()
 def picture_bytes(figure: Figure, suffix: str) -> bytes:
+    if suffix.lstrip(".").lower() != "svg":  # whose viewer chooses the fonts
+        add_fallback_fonts(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=suffix.lstrip(".").lower(), dpi=130)
     return buffer.getvalue()

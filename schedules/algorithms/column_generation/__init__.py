@@ -85,7 +85,9 @@ def _find_plan(search: Search, rounds: int | None) -> tuple[SlotPlan, dict[str, 
         effort = effort_for(search.solver, plan.sets.sizes.max())
         rounds = round(effort.rounds * min(_RESTART_ROUNDS + change, 1)) if rounds is None else rounds
     plan = refine(search, plan, effort, rounds - search.budget.search_rounds, fill_time=fill_time)
-    return plan, details | {GAIN: gain_over_tdma(problem, plan), EPSILON: problem.epsilon or 0.0}
+    return plan, details | {GAIN: gain_over_tdma(problem, plan)} | (
+        {EPSILON: problem.epsilon} if problem.epsilon else {}
+    )
 
 
 def _find_plan_on_fewer_subbands(
