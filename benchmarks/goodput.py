@@ -30,7 +30,9 @@ def seeds(folder: Path) -> None:
         rows = []
         for seed in range(1, 11):
             bench = testbed.read_bench(write_bench(folder, air, seed, Sizes(slots=100)))
-            run = testbed.run_bench(bench.with_schedule(coded=True), folder / "run", 3, overwrite=True, report=False)
+            run = testbed.run_bench(
+                bench.with_schedule(coded=True), folder / "run", 3, overwrite=True, report=False
+            )
             keys = ("goodput_airtime_mbps", "predicted_goodput_airtime_mbps", "goodput_fairness_index")
             rows.append([run[key] for key in (*keys, "packet_loss", "goodput_wall_mbps")])
         got, predicted, index, loss, wall = np.array(rows).T
@@ -76,7 +78,9 @@ def room(folder: Path) -> None:
         return print("The Techtile room is not at hand: see docs/benchmarks.md.")
     print("| algorithm | Mbit/s of airtime | predicted | index | lost |")
     for algorithm in ("column-generation", "tdma"):
-        bench = testbed.replay_bench(recording, impairments="pluto").with_schedule(coded=True, algorithm=algorithm)
+        bench = testbed.replay_bench(recording, impairments="pluto").with_schedule(
+            coded=True, algorithm=algorithm
+        )
         run = testbed.run_bench(bench, folder / "run", 2, overwrite=True, report=False)
         print(
             f"| {algorithm} | {run['goodput_airtime_mbps']:.1f} | {run['predicted_goodput_airtime_mbps']:.1f} "

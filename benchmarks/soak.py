@@ -43,7 +43,7 @@ def soak_bench() -> dict[str, Any]:
     keys = small_bench(HOSTED_RADIOS)
     keys["aps"].append(keys["aps"][0] | {"name": SPARED_AP})
     keys["users"].append(keys["users"][0] | {"name": "user3"})
-    return keys | {"schedule": {"slots": 8}, "air": keys["air"] | {"impairments": "pluto"}}
+    return keys | {"schedule": {"slots": 8, "coded": True}, "air": keys["air"] | {"impairments": "pluto"}}
 
 
 def plan_faults(periods: int, share: float, seed: int) -> dict[tuple[int, str], tuple[Fault, float]]:
@@ -113,6 +113,8 @@ def judge(folder: Path, periods: int, striker: Striker, seen: Observations) -> d
     )
     print("events:", ", ".join(f"{n} x {kind}" for kind, n in sorted(kinds.items())))
     print(f"{len(rates)} periods with all radios delivered {min(rates):.1f} to {max(rates):.1f} bit/s/Hz")
+    packets, lost = (sum(record[key] for record in records) for key in ("packets", "lost_packets"))
+    print(f"{lost:,} of {packets:,} coded packets were lost")
     silences_s = [time_to_silence_s(sent, each.radios, each.from_s, each.until_s) for each in striker.outages]
     slowest_s, slowest = max(zip(silences_s, striker.outages, strict=True), key=lambda pair: pair[0])
     mixed = mixed_schedules(sent, [time_s for run in striker.runs for time_s in run.pushes_s])
@@ -140,7 +142,7 @@ def judge(folder: Path, periods: int, striker: Striker, seen: Observations) -> d
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--periods", type=int, default=500)
+    parser.add_argument("--periods", type=int, default=1000)
     parser.add_argument("--faults", type=float, default=0.15, help="the share of periods that get one")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a new folder in which to leave the run and the logs")

@@ -18,6 +18,9 @@ _SIGNIFICANT_SIGMAS = 3.0
 _COST_OF_A_SUBBAND = 0.01
 """In nats of each stream: it stands for a noisier estimate and a slower scheduler."""
 _REFITS = 4
+_LONGEST_RUN = 100
+_SPILL = 0.8
+"""Two windows in three hold an edge. It spills 1/(pi d)^2 to a distance d, out to about 6 on each side."""
 _LEAST_SYMBOLS = 8
 _DAMAGED_SUBCARRIER = 4.0
 """Times the median error. Distortion follows the channel over the band, but seldom so far."""
@@ -194,22 +197,40 @@ def _follow_phase(
     return received.turned(np.interp(received.time_samples, times, smooth)), offset
 
 
-@lru_cache(maxsize=4)
-def _polynomials(layout: FrameLayout) -> Real:
-    position = layout.frequencies / layout.frequencies[-1]
-    basis: Real = np.linalg.qr(np.polynomial.chebyshev.chebvander(position, layout.subcarriers - 1))[0]
+@lru_cache(maxsize=8)
+def _polynomials(points: int) -> Real:
+    """Orthonormal columns, of rising degree."""
+    basis: Real = np.linalg.qr(np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, points), points - 1))[0]
     return basis
 
 
 def smooth_over_band(layout: FrameLayout, response: Response) -> Complex:
-    """`response.h` with those of its polynomial terms removed that do not stand above the noise."""
-    basis = _polynomials(replace(layout, subbands=1, blank_slots=()))
-    terms = np.tensordot(basis.T, response.h, 1)
-    level = (power(terms) * response.precision.mean(axis=0)).mean(axis=(1, 2))
-    kept = level > 1 + (_SIGNIFICANT_SIGMAS + 1) / np.sqrt(terms[0].size)
-    kept[0] = True
-    smooth: Complex = np.tensordot(basis[:, kept], terms[kept], 1)
-    return smooth
+    """`response.h` with those of its polynomial terms removed that do not stand above the noise.
+
+    A wide band is taken in runs, which keeps the cost linear in the subcarriers.
+    """
+    # The empty centre gets its neighbours' mean, so that all points are evenly spaced.
+    half = layout.subcarriers // 2
+    h = np.insert(response.h, half, response.h[half - 1 : half + 1].mean(axis=0), axis=0)
+    precision, runs = response.precision.mean(axis=0), []
+    for run in np.array_split(h, -(-len(h) // _LONGEST_RUN)):
+        basis = _polynomials(len(run))
+        terms = np.tensordot(basis.T, run, 1)
+        level = (power(terms) * precision).mean(axis=(1, 2))
+        kept = level > 1 + (_SIGNIFICANT_SIGMAS + 1) / np.sqrt(terms[0].size)
+        kept[0] = True
+        runs.append(np.tensordot(basis[:, kept], terms[kept], 1))
+    return np.delete(np.concatenate(runs), half, axis=0)
+
+
+def leakage_out_of_step(response: Response) -> float:
+    """The error variance of one entry that stands for a transmitter whose symbols arrive out of step.
+
+    Their edges spill into nearby subcarriers, where the channel differs and so no null holds: neither the
+    transmitter's, nor the one that each further receive antenna forms.
+    """
+    noise = 1 / response.precision[1:] + 1 / response.precision[:-1]
+    return _SPILL * response.h.shape[1] * max(float((power(np.diff(response.h, axis=0)) - noise).mean()), 0.0)
 
 
 def subband_channel(layout: FrameLayout, response: Response, first_antennas: Indices) -> tuple[Complex, Real]:

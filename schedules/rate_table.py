@@ -1,4 +1,4 @@
-"""The rates that a radio has, and the SINR that each needs. docs/model/rate-tables.md has the equations."""
+"""The rates that a radio has, and the SINR that each needs. docs/model.md has the equations."""
 
 import os
 from dataclasses import dataclass

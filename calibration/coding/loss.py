@@ -1,4 +1,4 @@
-"""How likely a packet is to be lost, to noise or to a burst. docs/model/goodput.md has the equations."""
+"""How likely a packet is to be lost, to noise or to a burst. docs/model.md has the equations."""
 
 from dataclasses import dataclass
 

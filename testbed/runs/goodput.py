@@ -1,4 +1,4 @@
-"""Goodput and packet loss, from the packet counts of one period or many. See docs/model/goodput.md."""
+"""Goodput and packet loss, from the packet counts of one period or many. See docs/model.md."""
 
 from collections import Counter, defaultdict
 from typing import Any

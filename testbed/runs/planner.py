@@ -5,7 +5,6 @@ from pathlib import Path
 
 import schedules
 from schedules import Channels, RateTable, Schedule, load_algorithm, rate_table_for
-from schedules.rate_table import IEEE_802_11AX
 from schedules.support.checks import real_number, whole_number
 from schedules.support.limits import MAX_SLOTS
 from testbed.bench.model import Bench
@@ -67,7 +66,7 @@ class Planner:
     def _rate_model(self) -> tuple[str | Path | RateTable, float]:
         settings = self._settings
         if settings.coded and rate_table_for(settings.rate_model) is None:
-            return IEEE_802_11AX, settings.mcs_margin_db or CODED_MARGIN_DB
+            return RateTable.ieee_802_11ax(), settings.mcs_margin_db or CODED_MARGIN_DB
         return settings.rate_model, settings.mcs_margin_db
 
     def _read_fairness(self) -> str | list[float]:

@@ -1,4 +1,4 @@
-"""The default scheduler on a rate table. docs/model/rate-tables.md explains it.
+"""The default scheduler on a rate table. docs/model.md explains it.
 
 `search` starts from the sets of the plan for Shannon rates, `relaxation` finds better ones by the duals of
 the master problem, `balancing` carries on with whole slots, and `trimming` makes the shares exact.

@@ -3,7 +3,7 @@
 A set is a list of streams. Its state is the receivers [subbands, streams, rx], which are the combiners of
 (13) times the roots of the weights of (14), and the APs' prices. Beams [subbands, streams, tx] are conjugated
 precoders. Each inverse is as small as the streams or the antennas, whichever are fewer, so with antennas to
-spare a step is linear in them. docs/model/scheduling.md has the equations.
+spare a step is linear in them. docs/model.md has the equations.
 """
 
 import numpy as np

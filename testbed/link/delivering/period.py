@@ -10,7 +10,6 @@ from calibration.arrays import Real
 from calibration.receiver import score_slot
 from calibration.sequences import stream_grid
 from schedules import Schedule
-from schedules.rates import user_totals
 from testbed.bench.model import BenchUser
 from testbed.link.delivering.following import ChannelFollower
 from testbed.link.delivering.listening import HeardPush, Listeners
@@ -194,7 +193,7 @@ class Period:
         self._schedule = schedule
         self._expected = schedule.rates if schedule.expected_rates is None else schedule.expected_rates
         if any(each.duty for each in self._bursts):
-            streams = user_totals(np.ones(schedule.stream_user.shape), schedule.stream_user, len(self._users))
+            streams = (schedule.stream_user[..., None] == np.arange(len(self._users))).sum(axis=1)
             sinr = 2 ** (self._expected / np.maximum(streams, 1)) - 1
             shares = [each.rate_share(sinr[:, user]) for user, each in enumerate(self._bursts)]
             self._expected = self._expected * np.transpose(shares)

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.arrays import Real
 from calibration.change import changed_share
-from calibration.estimation import subband_channel
+from calibration.estimation import leakage_out_of_step, subband_channel
 from calibration.interference import Silence
 from drivers.radio import OCCUPIED_FRACTION
 from schedules import Channels, Uncertainty
@@ -36,17 +36,20 @@ def sound(
     columns = calibration.spans(aps)
     antennas = [len(user.antennas) for user in users]
     h = np.zeros((layout.subbands, len(users), max(antennas), columns[aps[-1]].stop), complex)
-    error = np.zeros((len(users), len(aps)))
+    error, leakage, strength = np.zeros((3, len(users), len(aps)))
     offsets, heard = np.zeros((2, len(radios), len(aps)))
     for link in METHODS[method](medium, calibration, radios):
         ap = aps.index(link.ap)
         offsets[radios.index(link.radio), ap], heard[radios.index(link.radio), ap] = link.offset, link.snr
         for index in on_radio[link.radio]:
-            gains, variance = subband_channel(
-                layout, link.response.rows(rows_of(users[index])), np.zeros(1, int)
-            )
+            response = link.response.rows(rows_of(users[index]))
+            gains, variance = subband_channel(layout, response, np.zeros(1, int))
+            leakage[index, ap] = leakage_out_of_step(response)
+            strength[index, ap] = np.sum(abs(gains) ** 2) * 10 ** (calibration.radios[link.ap].limit_dbm / 10)
             h[:, index, : antennas[index], columns[link.ap]] = gains
             error[index, ap] = variance.item() + link.relative_error * np.mean(abs(gains) ** 2)
+    if not calibration.joint_transmission:  # A user then keeps step with its strongest AP alone.
+        error += leakage * (strength < strength.max(axis=1, keepdims=True))
 
     transmitters = [calibration.radios[name] for name in aps]
     # An AP whose distortion lay under the noise is taken to be like the others.

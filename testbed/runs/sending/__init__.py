@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from schedules.errors import OutOfReachError
+from schedules import OutOfReachError
 from schedules.support.atomic import write_bytes
 from testbed.bench.model import Bench
 from testbed.errors import BenchError

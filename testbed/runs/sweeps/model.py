@@ -119,6 +119,8 @@ class Claim:
     measure: Callable[[Means], NDArray[np.float64]]
     low: float = -np.inf
     high: float = np.inf
+    is_about_time: bool = False
+    """The paper's times are of another language on another machine, so they are counted apart."""
 
     @property
     def figure(self) -> str:

@@ -14,8 +14,13 @@ def judge(results: Results, claims_hold: Sequence[bool]) -> list[str]:
     """How many claims hold or, where there are none, who leads in each figure. Then what limits that."""
     experiment = results.experiment
     if claims_hold:
-        held = sum(claims_hold)
-        sentences = [f"{held} of {len(claims_hold)} claims hold, and {len(claims_hold) - held} differ."]
+        pairs, sentences = list(zip(experiment.claims, claims_hold, strict=True)), []
+        if rates := [holds for claim, holds in pairs if not claim.is_about_time]:
+            sentences.append(f"{sum(rates)} of {len(rates)} claims hold, and {rates.count(False)} differ.")
+        if times := [holds for claim, holds in pairs if claim.is_about_time]:
+            sentences.append(
+                f"Of {len(times)} more, about running times on another machine, {sum(times)} hold."
+            )
     else:
         sentences = [_leader(results, figure) for figure in experiment.figures]
     starving = {

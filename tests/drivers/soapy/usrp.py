@@ -365,7 +365,9 @@ class Usrp:
             levels_dbm = self.full_scales_dbm[RX] - np.array(self.gains_db[RX])
             period = self._lab.frame_samples
             on_grid = capture.start is not None and capture.start % period == 0
-            capture.waiting = self._port.capture(capture.count or count, levels_dbm, period if on_grid else None)
+            capture.waiting = self._port.capture(
+                capture.count or count, levels_dbm, period if on_grid else None
+            )
         if capture.done > (STALE_SAMPLES if capture.start is None else 0):
             for fault, code in (("overflow", OVERFLOW), ("corruption", CORRUPTION), ("silent gap", None)):
                 if self._comes(fault):

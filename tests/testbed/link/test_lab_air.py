@@ -120,3 +120,9 @@ def test_a_radio_that_refuses_a_long_buffer_gets_a_shorter_one(tmp_path, monkeyp
     monkeypatch.setattr(SimRadio, "configure", small_memory)
     delivery = deliver(tmp_path, {"push_time": 0.15})
     assert delivery.pace.slots_per_push == 4 and share_delivered(delivery) > 0.97
+
+
+def test_free_running_aps_allow_for_each_others_symbol_edges_under_multipath():
+    room = {"user_antennas": 2, "ap_antennas": 4, "delay_spread": "200 ns", "impairments": "pluto"}
+    with small_link(sync="free", **room) as (link, _):
+        assert share_delivered(link.deliver(plan(link, slots=12))) == pytest.approx(1, abs=0.05)
