@@ -40,8 +40,8 @@ markdown_extensions:
 
 nav:
   - Start: [index.md, tutorial.md, examples.md, glossary.md]
-  - Scheduling: [scheduling.md, column-generation.md, sweeps.md, paper.md]
-  - With radios: [bench-guide.md, drivers.md, calibration.md, cluster.md, reports.md]
+  - Scheduling: [scheduling.md, model.md, sweeps.md, paper.md]
+  - With radios: [bench-guide.md, drivers.md, calibration.md, delivery.md, cluster.md]
   - Without radios: [simulator.md, importing.md]
   - Reference:
       - commands.md

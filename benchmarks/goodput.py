@@ -67,7 +67,8 @@ def files(folder: Path) -> None:
             whole = sum(landed[user].read_bytes() == path.read_bytes() for user, path in paths.items())
             print(
                 f"| {name} | {whole} of {len(paths)} | {time.perf_counter() - began_s:.0f} s "
-                f"| {run['goodput_airtime_mbps']:.1f} | {run['packet_loss']:.1%} | {run['goodput_wall_mbps']:.2f} |",
+                f"| {run['goodput_airtime_mbps']:.1f} | {run['packet_loss']:.1%} "
+                f"| {run['goodput_wall_mbps']:.2f} |",
                 flush=True,
             )
 
@@ -83,7 +84,8 @@ def room(folder: Path) -> None:
         )
         run = testbed.run_bench(bench, folder / "run", 2, overwrite=True, report=False)
         print(
-            f"| {algorithm} | {run['goodput_airtime_mbps']:.1f} | {run['predicted_goodput_airtime_mbps']:.1f} "
+            f"| {algorithm} | {run['goodput_airtime_mbps']:.1f} "
+            f"| {run['predicted_goodput_airtime_mbps']:.1f} "
             f"| {run['goodput_fairness_index']:.3f} | {run['packet_loss']:.1%} |",
             flush=True,
         )

@@ -230,7 +230,7 @@ def leakage_out_of_step(response: Response) -> float:
     transmitter's, nor the one that each further receive antenna forms.
     """
     noise = 1 / response.precision[1:] + 1 / response.precision[:-1]
-    return _SPILL * response.h.shape[1] * max(float((power(np.diff(response.h, axis=0)) - noise).mean()), 0.0)
+    return _SPILL * len(response.h[0]) * max(float((power(np.diff(response.h, axis=0)) - noise).mean()), 0.0)
 
 
 def subband_channel(layout: FrameLayout, response: Response, first_antennas: Indices) -> tuple[Complex, Real]:

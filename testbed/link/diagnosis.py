@@ -23,7 +23,7 @@ class Fault:
     message: str
     mend: str
     figures: dict[str, float]
-    """What was measured. docs/lab.md lists the keys of each kind."""
+    """What was measured. docs/delivery.md lists the keys of each kind."""
 
 
 def diagnose(

@@ -124,7 +124,7 @@ def test_the_functions_and_files_that_a_page_names_exist(page):
 
 
 def test_every_command_is_in_the_manual():
-    listed = re.findall(r"(?m)^\| `([a-z]+) ", (ROOT / "docs/commands.md").read_text())
+    listed = re.findall(r"(?m)^\| `([a-z-]+) ", (ROOT / "docs/commands.md").read_text())
     assert listed == [name for names in COMMANDS.values() for name in names]
 
 

@@ -1,4 +1,4 @@
-"""Column generation, the default scheduler. docs/column-generation.md explains it.
+"""Column generation, the default scheduler. docs/model.md explains it.
 
 `first_sets` and `relaxation` find sets by the duals of the master problem, or `restart` takes those of the
 last period. `refinement` carries the search on with whole slots, and `trimming` makes the shares exact.
