@@ -31,6 +31,8 @@ _SMALL_TURN_RAD = 0.2
 
 @dataclass(frozen=True)
 class Reception:
+    """What one slot delivered to one user."""
+
     rate: float
     """In bit/s/Hz, as a mean over subbands."""
     stream_sinr: Real
@@ -47,6 +49,8 @@ class Reception:
 
 @dataclass(frozen=True)
 class EqualisedSlot:
+    """One user's streams in one slot, after the combiner that it learnt from the pilots."""
+
     grid: Complex
     """[received symbols, subcarriers, streams]"""
     is_payload: Flags

@@ -19,6 +19,7 @@ from schedules.support.limits import check_entries
 from schedules.uncertainty import Uncertainty
 
 Progress = Callable[[str, int, int], None]
+"""Told of a step, how much of it is done, and how much there is."""
 Constraint = Literal["joint_transmission", "solo_users", "demands", "objective", "rate_table"]
 Objective = Literal["fair", "sum-rate", "proportional"]
 OBJECTIVES: tuple[Objective, ...] = ("fair", "sum-rate", "proportional")
@@ -169,6 +170,7 @@ class Problem(ChannelAxes):
 
 
 Algorithm = Callable[..., Allocation]
+"""A scheduler: `function(problem, **options)`."""
 Marked = TypeVar("Marked", bound=Algorithm)
 
 

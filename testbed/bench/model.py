@@ -79,6 +79,8 @@ class AirSettings:
 
 @dataclass(frozen=True)
 class ScheduleSettings:
+    """How each period is planned and sent. Most are arguments of `schedules.plan`."""
+
     algorithm: str | Callable[..., Any] = DEFAULT_ALGORITHM
     fairness: str | Path | Sequence[float] = "time"
     """time, rate, the path of a share file, or a share for each user."""
@@ -99,6 +101,8 @@ class ScheduleSettings:
 
 @dataclass(frozen=True)
 class SoundingSettings:
+    """How and how often the channels are measured."""
+
     method: Literal["explicit", "reciprocity"] = "explicit"
     subbands: int | None = None
     """None takes as many as the measured delay spread calls for."""
@@ -109,6 +113,8 @@ class SoundingSettings:
 
 @dataclass(frozen=True)
 class ClusterSettings:
+    """Where other hosts' nodes are, and how they are trusted."""
+
     hosts: dict[str, str] = field(default_factory=dict)
     """Each host's node, as `address:port`. The node listens there and the coordinator connects."""
     keys: Path | None = None
@@ -119,6 +125,8 @@ class ClusterSettings:
 
 @dataclass(frozen=True)
 class Bench:
+    """The radios of an experiment and how to use them, as a bench file states it."""
+
     center_frequency_hz: float
     sample_rate_hz: float
     sync: SyncLevel

@@ -6,6 +6,7 @@ from drivers.boards.connection import BoardConnection
 from drivers.boards.failures import as_radio_errors
 from drivers.boards.hardware import Hardware
 from drivers.boards.models import identify
+from drivers.errors import RadioError
 from drivers.radio import RadioSettings
 from testbed.bench.model import Bench, BenchRadio
 from testbed.doctor.finding import Finding, attempt
@@ -38,7 +39,9 @@ class BoardExamination:
                 return
         yield self._attempt("ranges", self._ranges)
         yield self._attempt("power", self._power)
+        yield self._attempt("mode", self._mode)
         yield self._check_silence()
+        yield from self._check_state()
 
     def _attempt(self, check: str, test: Callable[[], str]) -> Finding:
         return attempt(self._subject, check, as_radio_errors(self._spec)(test))
@@ -74,6 +77,26 @@ class BoardExamination:
             return "receives only"
         self._hardware.check_power(self._settings.power_dbm)
         return f"{self._settings.power_dbm:g} dBm, nominal"
+
+    def _mode(self) -> str:
+        self._hardware.check_mode(self._settings)
+        return "suits the bench"
+
+    def _check_state(self) -> Iterator[Finding]:
+        hardware, settings = self._hardware, self._settings
+        try:
+            with as_radio_errors(self._spec):
+                left, limits = list(hardware.leftovers(settings)), list(hardware.limitations(settings))
+        except RadioError as error:
+            yield Finding.of_error(self._subject, "leftovers", error)
+            return
+        if left:
+            mend = "Our commands set this right while they run. For other programs, restart the board"
+            yield Finding(self._subject, "leftovers", "warning", "; ".join(left), mend)
+        else:
+            yield Finding(self._subject, "leftovers", "ok", "none")
+        for limit in limits:
+            yield Finding.of_warning(self._subject, "limits", limit)
 
     def _check_silence(self) -> Finding:
         finding = self._attempt("tones", lambda: "on" if self._hardware.is_sending_tones() else "off")

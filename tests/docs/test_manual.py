@@ -7,6 +7,7 @@ import shlex
 import socket
 import subprocess
 import sys
+import typing
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -110,6 +111,8 @@ def test_the_api_pages_code(code):
 def test_every_public_name_has_a_docstring_for_the_api_reference(package):
     module = importlib.import_module(package)
     for name in module.__all__:
+        if typing.get_origin(getattr(module, name)):
+            continue  # An alias, whose docstring lives in the source alone.
         docstring = getattr(module, name).__doc__
         assert docstring and not docstring.startswith(f"{name}("), name  # dataclasses make those up
 
@@ -124,7 +127,7 @@ def test_the_functions_and_files_that_a_page_names_exist(page):
 
 
 def test_every_command_is_in_the_manual():
-    listed = re.findall(r"(?m)^\| `([a-z-]+) ", (ROOT / "docs/commands.md").read_text())
+    listed = re.findall(r"(?m)^\| `([a-z][a-z-]+) ", (ROOT / "docs/commands.md").read_text())
     assert listed == [name for names in COMMANDS.values() for name in names]
 
 

@@ -25,6 +25,8 @@ class PacketTally:
 
 @dataclass(frozen=True)
 class PeriodGoodput:
+    """What a period's packets brought, and in what time."""
+
     airtime_s: float
     """Of the period's frames, with their prefixes, pilots and guards."""
     wall_s: float

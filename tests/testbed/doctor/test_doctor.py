@@ -8,8 +8,9 @@ from contextlib import ExitStack
 import pytest
 import yaml
 
+from drivers.boards.connection import BoardConnection
 from drivers.emulator.models import emulate_loopback
-from tests.drivers.boards.rig import profile_text, require_libiio
+from tests.drivers.boards.rig import profile_text, require_libiio, set_up_for_tdd
 
 
 @pytest.fixture
@@ -146,4 +147,27 @@ def test_a_chips_test_tone_counts_if_it_feeds_the_transmitter(doctor, emulate, b
     board = emulate("pluto")
     board.board.devices[0].debug_attributes["bist_tone"].write(f"{mode} 0 0 0")
     code, found = doctor(bench_file({"uri": board.uri}))
-    assert (code, set(found)) == (0, warnings)
+    assert (code, set(found)) == (0, warnings | {"leftovers"})
+
+
+def test_what_another_program_left_is_named(doctor, emulate, bench_file):
+    board = emulate("ad9361")
+    chip = BoardConnection(board.uri).device("ad9361-phy")
+    chip.input("voltage0").write("rf_port_select", "TX_MONITOR1")
+    chip.write("ensm_mode", "sleep")
+    code, found = doctor(bench_file({"uri": board.uri, "driver": "ad9361"}))
+    assert (
+        code == 0 and "rf_port_select is TX_MONITOR1" in found["leftovers"] and "sleep" in found["leftovers"]
+    )
+    set_up_for_tdd(chip)
+    code, found = doctor(bench_file({"uri": board.uri, "driver": "ad9361"}))
+    assert code == 1 and "set up for TDD" in found["mode"]
+
+
+def test_a_framer_test_and_a_clamped_filter_are_named(doctor, emulate, bench_file):
+    board = emulate("adrv9009")
+    board.board.devices[0].debug_attributes["bist_framer_a_prbs"].write("1")
+    _, found = doctor(bench_file({"uri": board.uri, "driver": "adrv9009"}))
+    assert "bist_framer_a_prbs" in found["leftovers"]
+    _, found = doctor(bench_file({"uri": emulate("pluto", 1).uri}, sample_rate="40 MHz"))
+    assert "20 MHz" in found["limits"]

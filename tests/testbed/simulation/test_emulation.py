@@ -7,13 +7,16 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+import testbed
 from drivers.boards.connection import BoardConnection
 from drivers.boards.models import identify
 from testbed.bench.file import read_bench
+from testbed.simulation.emulation import emulate_bench
 from tests.drivers.boards.rig import require_libiio
 
 ROOT = Path(__file__).parents[3]
@@ -107,3 +110,21 @@ def test_the_loop_runs_on_an_example_bench_and_leaves_it_silent(cli, tmp_path, e
     assert summary["delivered_sum_rate"] == pytest.approx(summary["predicted_sum_rate"], rel=0.05)
     assert summary["delivered_fairness_index"] > 0.97
     assert summary["gain_over_tdma"] > 1.3
+
+
+def test_stock_plutos_run_the_loop_at_25_ms_per_s(tmp_path):
+    radios = [{"name": f"pluto{n}", "driver": "pluto", "uri": f"ip:127.0.0.1:{30441 + n}"} for n in range(3)]
+    keys = {"center_frequency": "2.45 GHz", "sample_rate": "25 MHz", "schedule": {"slots": 4}}
+    keys |= {"aps": [radios[0] | {"power_dbm": -10}], "users": radios[1:], "air": {"impairments": "pluto"}}
+    (tmp_path / "bench.yaml").write_text(json.dumps(keys))
+    require_libiio()
+    bench = testbed.read_bench(tmp_path / "bench.yaml")
+    with emulate_bench(bench, any_ports=True) as emulated:
+        aps, users = (
+            tuple(replace(radio, uri=emulated.boards[radio.name].uri) for radio in group)
+            for group in (bench.aps, bench.user_radios)
+        )
+        summary = testbed.run_bench(
+            replace(bench, aps=aps, user_radios=users), tmp_path / "run", 1, report=False
+        )
+    assert summary["delivered_sum_rate"] == pytest.approx(summary["predicted_sum_rate"], rel=0.05)
