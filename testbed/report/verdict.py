@@ -61,7 +61,8 @@ def likely_cause(summary: Record) -> str | None:
     cause = causes.most_common(1)[0][0]
     users = [user["name"] for user in summary["users"] if cause in user["shortfalls"]]
     air = summary["bench"]["air"]
-    replayed = cause == "stale channel" and air["channels"] and air["lag_snapshots"]
+    moves = any(fault["kind"] == "motion" for fault in summary.get("faults", ()))
+    replayed = cause == "stale channel" and air["channels"] and air["lag_snapshots"] and not moves
     mend = _REPLAY_MEND if replayed else _MENDS.get(cause, "")
     return f"Likely cause of the shortfall for {listed(users)}: {cause}. {mend}".strip()
 
