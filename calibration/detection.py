@@ -60,7 +60,8 @@ def find_frame(
 
     The whole frame's gain reaches 20 dB and more below the noise, but only if the carrier is right to half a
     turn a frame. Offsets up to `search_bins` turns a frame from `frequency` are tried, nearest first.
-    `coherent_samples` is that frame's length, if the templates end in silence.
+    `coherent_samples` is that frame's length, if the templates end in silence. It must then lie whole in
+    `samples`, since a part at one end would be taken to go on at the other.
     """
     length = filters.shape[1]
     frame = samples[:, :length]
@@ -71,6 +72,7 @@ def find_frame(
         trial = frequency + half_bins / (2 * (coherent_samples or length))
         spectra = np.fft.fft(frame * turn(-trial * np.arange(length)), norm="ortho")
         score = sum(power(np.fft.ifft(filters * spectrum)).sum(axis=0) for spectrum in spectra)
+        score = np.asarray(score)[: length - (coherent_samples or 0)]
         peak = float(np.max(score) / (np.mean(score) + TINY))
         if peak / threshold > (best.strength if best else 1):
             best = Detection(int(np.argmax(score)), trial, peak / threshold)
