@@ -34,6 +34,7 @@ def measure(scene: str, sync: str, seed: int, channels: Path | None) -> dict[str
     if scene == "emulator":
         bench = read_bench(EMULATED)
         bench = replace(bench, sync=sync, air=replace(bench.air, seed=seed))
+        bench = bench.with_schedule(slots_per_push=1)  # so that each slot's timing can be looked at
         with emulate_bench(bench, any_ports=True) as emulated, open_link(emulated.bench) as link:
             return {"robust": run_trial(link, emulated.air.address, SLOTS)}
     if scene == "recorded":

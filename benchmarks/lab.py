@@ -184,8 +184,10 @@ def print_rows(names: Sequence[str], seeds: Sequence[int], sizes: Sizes, checkou
 
 
 def print_doppler_curve(seeds: Sequence[int], sizes: Sizes) -> None:
-    print("| Doppler | tracked, of clean | of predicted | untracked, of clean | of predicted |")
-    print("|---|---|---|---|---|")
+    print(
+        "| Doppler | tracked, of clean | of predicted | index | untracked, of clean | of predicted | index |"
+    )
+    print("|---|---|---|---|---|---|---|")
     clean = _delivered(measure({}, seeds, sizes))
     for doppler_hz in DOPPLERS_HZ:
         cells = []
@@ -193,6 +195,7 @@ def print_doppler_curve(seeds: Sequence[int], sizes: Sizes) -> None:
             outcomes = measure(moving_at(doppler_hz), seeds, sizes, track)
             predicted = [each.predicted for each in outcomes]
             cells += [f"{np.mean(_delivered(outcomes) / whole):.2f}" for whole in (clean, predicted)]
+            cells.append(f"{np.mean([each.index for each in outcomes]):.2f}")
         print(f"| {doppler_hz:g} Hz | {' | '.join(cells)} |", flush=True)
 
 

@@ -15,6 +15,7 @@ _MEMORY = 0.6
 _HALF_CORRELATION_RAD = 1.5211
 """Where the Bessel function J0, the correlation of Clarke's model, falls to one half."""
 _MOST_INTERVALS_AHEAD = 3.0
+_AVERAGED_ESTIMATES = 8
 
 
 def aligned_channel(
@@ -47,6 +48,8 @@ def changed_power(before: Complex, after: Complex, error_power: float) -> float:
 class ChannelPredictor:
     """One user's channel, continued in a straight line as far as that has paid off so far.
 
+    Where it turns too fast for that, the mean of its past estimates misses by less, and is taken instead.
+
     Errors are powers, summed over the channel's entries.
     """
 
@@ -57,6 +60,7 @@ class ChannelPredictor:
         self._slope = np.zeros_like(h)
         self._agreement = self._energy = self._miss = 0.0
         self._interval_s = math.inf
+        self._mean, self._estimates, self._mean_miss = h, 1, math.inf
 
     @property
     def _trust(self) -> float:
@@ -69,6 +73,9 @@ class ChannelPredictor:
             self._agreement = _MEMORY * self._agreement + float(np.vdot(guess, step).real)
             self._energy = _MEMORY * self._energy + float(power(guess).sum())
             self._miss = max(float(power(step - self._trust * guess).sum()) - error - self.error, 0.0)
+            self._mean_miss = float(power(h - self._mean).sum())
+            self._estimates = min(self._estimates + 1, _AVERAGED_ESTIMATES)
+            self._mean = self._mean + (h - self._mean) / self._estimates
             self._slope = step / self._interval_s
             share = changed_power(self.h, h, error + self.error) / (float(power(h).sum()) + TINY)
             pace_rad_per_s = math.sqrt(2 * share) / self._interval_s
@@ -83,4 +90,6 @@ class ChannelPredictor:
         reach = self._trust * intervals
         noise = self.error * ((1 + reach) ** 2 + reach**2)
         miss = min(self._miss * intervals**2, float(power(self.h).sum()))
+        if self._estimates > 2 and self._mean_miss < noise + miss:
+            return self._mean, self._mean_miss
         return self.h + reach * self._interval_s * self._slope, noise + miss

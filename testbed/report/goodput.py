@@ -52,7 +52,7 @@ def goodput_sections(summary: Record, history: History) -> Iterator[PageSection]
         "Goodput",
         "The payload of packets whose checksum held, in Mbit/s. Airtime is the length of the frames, with "
         "their prefixes, pilots and guards. The wall clock also counts sounding, planning, pushes, captures "
-        "and decoding. Each period was predicted before it was sent.",
+        "and decoding. Each slot was predicted before it was pushed.",
         goodput_figure(users, history),
         _table(users),
     )

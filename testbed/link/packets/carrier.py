@@ -43,7 +43,7 @@ class PacketCarrier:
         users: Sequence[str],
         burst_duties: Sequence[float],
     ) -> None:
-        """Start a period, and predict its goodput."""
+        """Start a period."""
         self._layout, self._users = layout, users
         self._is_payload = payload_cells(layout, first_symbol, PILOT_SPACING)
         self._in_flight.clear()
@@ -52,16 +52,6 @@ class PacketCarrier:
             traffic = self._traffic.setdefault(name, Saturation(len(self._traffic)))
             self._controls.setdefault(name, RateControl(duty, traffic.header_bytes)).forget_streams()
         self.replan(schedule)
-        packets, losses = np.zeros((2, len(users)))
-        for index in np.flatnonzero(schedule.slot_counts).tolist():
-            count = int(schedule.slot_counts[index])
-            for user, streams in streams_by_user(schedule, index).items():
-                for packing in (self._choose(user, index, stream) for stream in streams):
-                    self.tallies[user].predicted_bits += 8 * count * packing.expected_bytes
-                    packets[user] += count * len(packing.packets)
-                    losses[user] += count * packing.expected_losses
-        for tally, sent, lost in zip(self.tallies, packets, losses, strict=True):
-            tally.predicted_packet_loss = float(lost / sent) if sent else None
 
     def replan(self, schedule: Schedule) -> None:
         """The precoders have been refreshed."""
@@ -70,7 +60,7 @@ class PacketCarrier:
         self._planned_db = np.stack([_effective_db(sinr, mcs) for mcs in range(len(MCS_TABLE))], axis=-1)
 
     def fill(self, slot: int, set_index: int) -> Complex:
-        """[symbols, subcarriers, streams]: the pilots, and each stream's next packets."""
+        """[symbols, subcarriers, streams]: the pilots, and each stream's next packets, whose fate it predicts."""
         symbols = stream_grid(self._layout, self._schedule.stream_user.shape[1]).copy()
         for user, streams in streams_by_user(self._schedule, set_index).items():
             traffic = self._traffic[self._users[user]]
@@ -81,6 +71,8 @@ class PacketCarrier:
                     payloads = [traffic.next_payload(packet.payload_bytes) for _ in places]
                     cells[np.array(places)] = encode_packets(packet, payloads, user)
                 symbols[self._is_payload, stream] = cells
+                self.tallies[user].predicted_bits += 8 * packing.expected_bytes
+                self.tallies[user].predicted_lost_packets += packing.expected_losses
                 planned_db = float(self._planned_db[set_index, stream, packing.mcs])
                 self._in_flight[slot, stream] = packing, set_index, planned_db
         return symbols

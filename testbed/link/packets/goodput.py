@@ -9,10 +9,10 @@ from calibration.coding import MCS_TABLE
 
 @dataclass
 class PacketTally:
-    """One user's packets in one period. The predictions are made before its first slot is sent."""
+    """One user's packets in one period. Each slot's part of the predictions is made before it is pushed."""
 
     predicted_bits: float = 0.0
-    predicted_packet_loss: float | None = None
+    predicted_lost_packets: float = 0.0
     delivered_bits: int = 0
     """The payload of packets whose checksum held. Of a file, each byte counts once."""
     lost_packets: int = 0
@@ -42,7 +42,7 @@ class PeriodGoodput:
                 {
                     "packets": tally.packets,
                     "lost_packets": tally.lost_packets,
-                    "predicted_lost_packets": tally.packets * (tally.predicted_packet_loss or 0.0),
+                    "predicted_lost_packets": tally.predicted_lost_packets,
                     "payload_bits": tally.delivered_bits,
                     "predicted_payload_bits": tally.predicted_bits,
                     "packets_by_mcs": tally.packets_by_mcs,
