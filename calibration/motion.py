@@ -66,6 +66,11 @@ class ChannelPredictor:
     def _trust(self) -> float:
         return min(max(self._agreement / (self._energy + TINY), 0.0), 1.0)
 
+    @property
+    def missed_share(self) -> float:
+        """Of the channel's power, what the latest prediction missed."""
+        return min(self._miss, self._mean_miss) / (float(power(self.h).sum()) + TINY)
+
     def observe(self, h: Complex, error: float, time_s: float) -> None:
         if self.time_s is not None and time_s > self.time_s:
             self._interval_s = time_s - self.time_s

@@ -21,7 +21,7 @@ from schedules.schedule import Schedule
 from schedules.support.arrays import Complex, Integers
 from schedules.support.checks import flag, listed
 
-_KEPT_FAIRNESS = 0.97
+_KEPT = 0.85
 
 
 def refresh(schedule: Schedule, channels: Channels, *, robust: bool | None = None) -> Schedule:
@@ -85,13 +85,15 @@ def refresh(schedule: Schedule, channels: Channels, *, robust: bool | None = Non
     if not tuned_by_wmmse or schedule.rate_table is not None:
         return finished(_corrected(problem, before, old_h))
     tuned = finished(retuned(problem, before, old_h))
-    if problem.objective == "sum-rate" or tuned.fairness_index >= _KEPT_FAIRNESS * schedule.fairness_index:
+    if problem.objective == "sum-rate" or _planned_fair_rate(tuned) >= _KEPT * _planned_fair_rate(schedule):
         return tuned
-    # At its old price a user's stream may fall silent, and no later price brings it back.
+    # At its old price a user's stream may fade, and no later price brings it back.
     others = retuned(problem, replace(before, user_prices=None), old_h), _corrected(problem, before, old_h)
-    return max(
-        tuned, *map(finished, others), key=lambda one: fair_rate(one.planned_user_rates, one.target_share)
-    )
+    return max(tuned, *map(finished, others), key=_planned_fair_rate)
+
+
+def _planned_fair_rate(schedule: Schedule) -> float:
+    return fair_rate(schedule.planned_user_rates, schedule.target_share)
 
 
 def _matching(schedule: Schedule, channels: Channels) -> Channels:

@@ -1,5 +1,7 @@
 """Finds the users whose channels change too fast to share a slot (section II of the paper)."""
 
+from collections.abc import Mapping
+
 from schedules import Channels
 from testbed.link.sounding import channel_change
 
@@ -12,6 +14,8 @@ STILL_BELOW = 0.05
 class Mobility:
     def __init__(self) -> None:
         self.moving: frozenset[str] = frozenset()
+        self.missed_shares: Mapping[str, float] = {}
+        """Of the last delivery. Where motion is followed, only what the predictions miss counts."""
         self._last: tuple[int, Channels] | None = None
 
     def observe(self, period: int, channels: Channels) -> None:
@@ -19,9 +23,10 @@ class Mobility:
             last_period, last_channels = self._last
             periods = max(period - last_period, 1)
             for name, change in channel_change(last_channels, channels).items():
-                if change / periods > MOVING_ABOVE:
+                share = self.missed_shares.get(name, change / periods)
+                if share > MOVING_ABOVE:
                     self.moving |= {name}
-                elif change / periods < STILL_BELOW:
+                elif share < STILL_BELOW:
                     self.moving -= {name}
         self._last = period, channels
 

@@ -52,6 +52,7 @@ class Loop:
 
     def prepare(self) -> None:
         """Tune and calibrate the radios that answer. The others can join later."""
+        self._planner.warm_up()
         while not self._calibrated:
             try:
                 self.link.configure()
@@ -157,6 +158,7 @@ class Loop:
         return _Sounding(self._log.period, channels)
 
     def _learn_from(self, delivery: Delivery, sounding: _Sounding) -> None:
+        self._mobility.missed_shares = delivery.missed_shares
         rate = float(delivery.delivered_rates.sum())
         if sounding.first_delivered_rate is None:
             sounding.first_delivered_rate = rate

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+import numpy as np
+
 import schedules
-from schedules import Channels, RateTable, Schedule, load_algorithm, rate_table_for
+from schedules import DEFAULT_ALGORITHM, Channels, RateTable, Schedule, load_algorithm, rate_table_for
 from schedules.support.checks import real_number, whole_number
 from schedules.support.limits import MAX_SLOTS
 from testbed.bench.model import Bench
@@ -58,6 +60,11 @@ class Planner:
             progress=self._progress,
         )
         return self._previous
+
+    def warm_up(self) -> None:
+        """Load the default scheduler's kernels, so that the first sounding does not age meanwhile."""
+        if self._algorithm.name == DEFAULT_ALGORITHM:
+            schedules.plan(Channels(np.eye(3, 2)[:, None] + 0.5, [1, 1], 0, -20), slots=4, rounds=1)
 
     def forget(self) -> None:
         """The last precoders are no use once an AP has been retuned."""

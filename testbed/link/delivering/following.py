@@ -59,6 +59,10 @@ class ChannelFollower:
         times_s = {user: self._predictors[user].coherence_time_s for user in sorted(self._moving)}
         return {user: time_s for user, time_s in times_s.items() if math.isfinite(time_s)}
 
+    @property
+    def missed_shares(self) -> dict[int, float]:
+        return {user: self._predictors[user].missed_share for user in sorted(self._moving)}
+
     def observe(
         self,
         responses: Mapping[int, Response],

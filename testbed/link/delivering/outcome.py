@@ -164,6 +164,8 @@ class Delivery:
     faults: tuple[Fault, ...] = ()
     goodput: PeriodGoodput | None = None
     """If the slots carried packets."""
+    missed_shares: Mapping[str, float] = field(default_factory=dict)
+    """For the users whose motion was followed: the share of the channel's power that a prediction missed."""
 
     @property
     def delivered_rates(self) -> Real:

@@ -60,7 +60,7 @@ class PacketCarrier:
         self._planned_db = np.stack([_effective_db(sinr, mcs) for mcs in range(len(MCS_TABLE))], axis=-1)
 
     def fill(self, slot: int, set_index: int) -> Complex:
-        """[symbols, subcarriers, streams] of pilots and each stream's next packets. It predicts their fate."""
+        """[symbols, subcarriers, streams] of pilots and each stream's next packets. Predicts their fate."""
         symbols = stream_grid(self._layout, self._schedule.stream_user.shape[1]).copy()
         for user, streams in streams_by_user(self._schedule, set_index).items():
             traffic = self._traffic[self._users[user]]

@@ -10,7 +10,7 @@ from benchmarks.lab import ROWS, Sizes, moving_at, write_bench
 from benchmarks.local_link import open_local_link
 from drivers.errors import SettingsError
 from drivers.sim.driver import SimRadio
-from testbed import read_bench
+from testbed import read_bench, run_bench
 from tests.testbed.link.benches import plan, share_delivered, small_link, tampering
 
 
@@ -126,3 +126,10 @@ def test_free_running_aps_allow_for_each_others_symbol_edges_under_multipath():
     room = {"user_antennas": 2, "ap_antennas": 4, "delay_spread": "200 ns", "impairments": "pluto"}
     with small_link(sync="free", **room) as (link, _):
         assert share_delivered(link.deliver(plan(link, slots=12))) == pytest.approx(1, abs=0.05)
+
+
+def test_a_long_wait_for_the_plan_costs_little_and_isolates_nobody(tmp_path):
+    bench = read_bench(write_bench(tmp_path, moving_at(0.1) | {"plan_time": 5}, 2, Sizes()))
+    summary = run_bench(bench, tmp_path / "run", 2, report=False)
+    assert summary["gain_over_tdma"] > 1.8
+    assert "is moving" not in (tmp_path / "run/events.jsonl").read_text()
