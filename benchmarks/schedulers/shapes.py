@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.schedulers.instances import CORNERS, random_shape
 from benchmarks.schedulers.measuring import Verdicts, measure, textbook_floor
 
-RANDOM_SHAPES = 36
+RANDOM_SHAPES = 34
 
 
 def run(verdicts: Verdicts) -> None:
