@@ -13,4 +13,4 @@ def test_the_page_runs(cli, tmp_path, monkeypatch):
     for code in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
         exec(code, {"__name__": "page"})
     written = {path.name for path in tmp_path.iterdir()}
-    assert written == {"room.h5", "schedule.h5", "schedule.png", "two-stage.h5", "comparison.png"}
+    assert written == {"room.h5", "schedule.h5", "schedule.png", "comparison.png"}
