@@ -1,7 +1,7 @@
 # The runs behind the reasons in docs/paper.md. Unless stated: K = 30, M = 3, T = 100.
 # testbed sweep examples/paper-differences.yaml -o differences
 title: Why some of the paper's claims differ
-deployments: 50
+deployments: 20
 
 algorithms:
   - {algorithm: joint, options: {other_starts: false}}
