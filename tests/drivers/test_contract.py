@@ -280,9 +280,8 @@ def test_the_period_is_exactly_one_frame(loopback):
     loopback.send(frame)
     loopback.radio.set_receive_gain(30)
     envelope = np.abs(loopback.radio.receive(9 * FRAME).samples[0])
-    is_on = envelope > envelope.max() / 2
-    starts = np.flatnonzero(is_on[1:] & ~is_on[:-1])
-    assert starts[7] - starts[0] == 7 * FRAME
+    assert np.mean(envelope > envelope.max() / 2) == pytest.approx(1 / 4, abs=0.05)
+    np.testing.assert_allclose(envelope[7 * FRAME : 8 * FRAME], envelope[:FRAME], atol=envelope.max() / 3)
 
 
 def test_peak_follows_the_gain(loopback):

@@ -40,6 +40,7 @@ def test_a_coded_run_reports_goodput_in_both_forms(cli, tmp_path):
     assert str(tmp_path) not in json.dumps(summary)
 
 
+@pytest.mark.slow
 def test_a_stored_schedule_carries_packets_too(cli, tmp_path):
     bench, channels, schedule = write_bench(tmp_path, {}, 1, Sizes()), tmp_path / "c.h5", tmp_path / "s.h5"
     cli("sound", bench, "-o", channels)
@@ -49,6 +50,7 @@ def test_a_stored_schedule_carries_packets_too(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_files_cross_a_labs_air_byte_for_byte(cli, tmp_path):
     bench, users = write_bench(tmp_path, {"impairments": "lab"}, 1, Sizes()), ["user1", "user2", "user4"]
     (tmp_path / "empty").touch()
@@ -64,6 +66,7 @@ def test_files_cross_a_labs_air_byte_for_byte(cli, tmp_path):
 
 
 @pytest.mark.parametrize("loss_db", [42, 200])
+@pytest.mark.slow
 def test_a_user_out_of_reach_gets_no_file_and_is_named(cli, tmp_path, loss_db):
     bench, channels = write_bench(tmp_path, {}, 1, Sizes(users=3, slots=6)), Channels.load(tmp_path / "h.h5")
     gains = np.array([1, 10 ** (-loss_db / 20), 1])[:, None, None]

@@ -43,6 +43,7 @@ def failed(findings):
 @pytest.mark.parametrize(
     ("driver", "antennas"), [("pluto", 1), ("pluto", 2), ("ad9361", 2), ("adrv9009-zu11eg", 4)]
 )
+@pytest.mark.slow
 def test_a_sound_board_passes(emulate, check, driver, antennas):
     findings = check(emulate(driver, antennas), "--antennas", antennas)
     assert not failed(findings), findings

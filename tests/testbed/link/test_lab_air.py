@@ -88,6 +88,7 @@ def test_a_push_that_slips_once_is_repeated_and_moves_no_correction():
 @pytest.mark.parametrize(
     "sizes", [{}, {"aps": 1, "ap_antennas": 4, "sync": "free"}, {"user_antennas": 2}], ids=str
 )
+@pytest.mark.slow
 def test_slow_radios_get_many_slots_a_push_and_fresh_precoders(tmp_path, sizes):
     tracked, untracked = (
         deliver(tmp_path, moving_at(0.3), track, slots=50, **sizes) for track in (True, False)
@@ -128,6 +129,7 @@ def test_free_running_aps_allow_for_each_others_symbol_edges_under_multipath():
         assert share_delivered(link.deliver(plan(link, slots=12))) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_long_wait_for_the_plan_costs_little_and_isolates_nobody(tmp_path):
     bench = read_bench(write_bench(tmp_path, moving_at(0.1) | {"plan_time": 5}, 2, Sizes()))
     summary = run_bench(bench, tmp_path / "run", 2, report=False)

@@ -112,6 +112,7 @@ def test_the_loop_runs_on_an_example_bench_and_leaves_it_silent(cli, tmp_path, e
     assert summary["gain_over_tdma"] > 1.3
 
 
+@pytest.mark.slow
 def test_stock_plutos_run_the_loop_at_25_ms_per_s(tmp_path):
     radios = [{"name": f"pluto{n}", "driver": "pluto", "uri": f"ip:127.0.0.1:{30441 + n}"} for n in range(3)]
     keys = {"center_frequency": "2.45 GHz", "sample_rate": "25 MHz", "schedule": {"slots": 4}}
