@@ -9,8 +9,6 @@ import os
 import random
 import tempfile
 import time
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,15 +44,9 @@ def seeds(folder: Path) -> None:
 
 def files(folder: Path) -> None:
     print("| radios | whole files | host's time | Mbit/s of airtime | lost | Mbit/s of wall clock |")
-    with ExitStack() as stack:
-        plutos = testbed.read_bench(PLUTOS)
-        boards = stack.enter_context(emulate_bench(plutos, any_ports=True)).boards
-        aps, users = (
-            tuple(replace(radio, uri=boards[radio.name].uri) for radio in radios)
-            for radios in (plutos.aps, plutos.user_radios)
-        )
+    with emulate_bench(testbed.read_bench(PLUTOS), any_ports=True) as plutos:
         benches = {
-            "emulated Plutos": replace(plutos, aps=aps, user_radios=users).with_schedule(slots=100),
+            "emulated Plutos": plutos.bench.with_schedule(slots=100),
             "`lab` air": testbed.read_bench(write_bench(folder, AIRS["lab"], 1, Sizes(slots=100))),
         }
         for name, bench in benches.items():

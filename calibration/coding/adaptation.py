@@ -5,7 +5,6 @@ thresholds until as many packets are lost as that SINR explains. Packets under a
 since no lower MCS would have saved them; they shorten the packets instead.
 """
 
-import math
 import statistics
 from collections import deque
 from collections.abc import Hashable
@@ -16,7 +15,7 @@ import numpy as np
 
 from calibration.arrays import Flags, Real
 from calibration.coding.ldpc import CODEWORD_LENGTHS
-from calibration.coding.loss import HALF_LOST_SINR_DB, BurstOdds, noise_loss, waterfall_db
+from calibration.coding.loss import HALF_LOST_SINR_DB, BurstOdds, noise_loss
 from calibration.coding.mcs import MCS_TABLE
 from calibration.coding.packets import PacketFormat, pack_cells
 
@@ -35,7 +34,6 @@ _OUTER_STEP_DB = 0.05
 _OUTER_LEAK = 0.002
 """Without losses there is no evidence, so the outer loop's shift fades by this share a packet."""
 _OUTER_RANGE_DB = (-1.0, 10.0)
-_PLANNED_DEVIATIONS = 2.0
 
 
 @dataclass(frozen=True)
@@ -90,17 +88,6 @@ class RateControl:
     def bursts(self) -> BurstOdds:
         duty = min(self._duty, _MOST_DUTY)
         return BurstOdds(duty, self._onsets_per_cell / (1 - duty))
-
-    @property
-    def margin_db(self) -> float:
-        """How far over `HALF_LOST_SINR_DB` a stream should be planned, to lose little to noise."""
-        spread_db = math.hypot(waterfall_db(CODEWORD_LENGTHS[-1]), self._variance**0.5)
-        return _PLANNED_DEVIATIONS * spread_db + self.outer_shift_db - self.bias_db
-
-    def bytes_by_mcs(self, cells: int) -> Real:
-        """[MCS]: what so many cells deliver through the bursts, if noise costs nothing."""
-        ways = _packings(cells, self._header_bytes)
-        return np.asarray((ways.useful_bytes * self.bursts.survival(ways.cells)).sum(axis=2).max(axis=1))
 
     def forget_streams(self) -> None:
         """A new schedule's streams have errors of their own."""

@@ -7,9 +7,9 @@ from drivers.boards.failures import as_radio_errors
 from drivers.boards.hardware import Hardware
 from drivers.boards.models import identify
 from drivers.errors import RadioError
-from drivers.radio import RadioSettings
 from testbed.bench.model import Bench, BenchRadio
 from testbed.doctor.finding import Finding, attempt
+from testbed.doctor.settings import settings_to_check
 
 
 class BoardExamination:
@@ -19,10 +19,7 @@ class BoardExamination:
         self.serial = ""
         self._spec = radio.spec()
         self._subject = f"radio {radio.name}"
-        sync = bench.sync if radio in bench.aps else "free"
-        self._settings = RadioSettings(
-            bench.center_frequency_hz, bench.sample_rate_hz, 0, radio.power_dbm, sync
-        )
+        self._settings = settings_to_check(bench, radio)
         self._connection: BoardConnection
         self._hardware: Hardware
 

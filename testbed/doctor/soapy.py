@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
-from drivers.radio import RadioSettings
 from drivers.soapy.chains import NOMINAL_TRANSMIT_FULL_SCALE_DBM, Chains, ReceiveChains, TransmitChains
 from drivers.soapy.device import SoapyDevice
 from drivers.soapy.library import Direction, soapy_version
@@ -12,6 +11,7 @@ from drivers.soapy.stream import Stream
 from drivers.soapy.timebase import check_timed_streams
 from testbed.bench.model import Bench, BenchRadio
 from testbed.doctor.finding import Finding, attempt
+from testbed.doctor.settings import settings_to_check
 
 _NAMES_ONE_USRP = {"serial", "addr", "addr0", "mgmt_addr", "name", "resource"}
 
@@ -27,10 +27,7 @@ class SoapyExamination:
         self.serial = ""
         self._spec = radio.spec()
         self._subject = f"radio {radio.name}"
-        sync = bench.sync if radio in bench.aps else "free"
-        self._settings = RadioSettings(
-            bench.center_frequency_hz, bench.sample_rate_hz, 0, radio.power_dbm, sync
-        )
+        self._settings = settings_to_check(bench, radio)
         self._device: SoapyDevice
 
     def findings(self) -> Iterator[Finding]:

@@ -3,7 +3,6 @@
 import io
 import json
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +10,8 @@ import pytest
 import yaml
 
 from drivers.boards.radio import BoardRadio
-from drivers.emulator.models import LOOPBACK_LOSS_DB, emulate_loopback
-from tests.drivers.boards.rig import radiating, require_libiio
-
-
-@pytest.fixture
-def emulate():
-    require_libiio()
-    with ExitStack() as stack:
-        yield lambda *arguments: stack.enter_context(emulate_loopback(*arguments))
+from drivers.emulator.models import LOOPBACK_LOSS_DB
+from tests.drivers.boards.rig import radiating
 
 
 @pytest.fixture

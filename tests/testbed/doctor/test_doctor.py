@@ -3,21 +3,12 @@
 import json
 import socket
 import sys
-from contextlib import ExitStack
 
 import pytest
 import yaml
 
 from drivers.boards.connection import BoardConnection
-from drivers.emulator.models import emulate_loopback
-from tests.drivers.boards.rig import profile_text, require_libiio, set_up_for_tdd
-
-
-@pytest.fixture
-def emulate():
-    require_libiio()
-    with ExitStack() as stack:
-        yield lambda *arguments: stack.enter_context(emulate_loopback(*arguments))
+from tests.drivers.boards.rig import profile_text, set_up_for_tdd
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -121,11 +120,5 @@ def test_stock_plutos_run_the_loop_at_25_ms_per_s(tmp_path):
     require_libiio()
     bench = testbed.read_bench(tmp_path / "bench.yaml")
     with emulate_bench(bench, any_ports=True) as emulated:
-        aps, users = (
-            tuple(replace(radio, uri=emulated.boards[radio.name].uri) for radio in group)
-            for group in (bench.aps, bench.user_radios)
-        )
-        summary = testbed.run_bench(
-            replace(bench, aps=aps, user_radios=users), tmp_path / "run", 1, report=False
-        )
+        summary = testbed.run_bench(emulated.bench, tmp_path / "run", 1, report=False)
     assert summary["delivered_sum_rate"] == pytest.approx(summary["predicted_sum_rate"], rel=0.05)
