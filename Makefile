@@ -22,10 +22,17 @@ docs: .venv/installed-docs
 
 install: .venv/installed-dev
 
+# uv installs several times faster than pip. It knows neither pip's index nor its certificates, so it is left out
+# where pip has an index of its own, and pip takes over if it fails.
+PIP := $(BIN)/pip --quiet --disable-pip-version-check
+PIP_USES_PYPI := ! $(BIN)/pip config list | grep -Eq '[.](index-url|no-index)='
+UV_INSTALL := $(PIP) install uv && $(BIN)/uv pip install --quiet --python $(BIN)/python
+WANTED = -c requirements.lock -e '.$(filter-out [product],[$*])'
+
 # Each target installs only the extra that it needs. pip would byte-compile on one core, and the libraries' own
-# test suites too, which takes most of its time.
+# test suites too.
 .venv/installed-%: pyproject.toml requirements.lock
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c requirements.lock -e '.$(filter-out [product],[$*])'
+	{ $(PIP_USES_PYPI) && $(UV_INSTALL) $(WANTED); } || $(PIP) install --no-compile $(WANTED)
 	$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib calibration drivers schedules testbed || true
 	touch $@

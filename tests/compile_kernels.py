@@ -6,12 +6,18 @@ import numpy as np
 
 import schedules
 from calibration import coding
+from schedules.algorithms.joint.slots import SlotSolver
 
 
-def plan_with(*algorithms):
+def plan_with(algorithm):
     h = 1e-4 * np.random.default_rng(0).normal(size=(4, 2, 4))
-    for algorithm in algorithms:
-        schedules.plan(schedules.Channels(h, [2, 2], 10, -85), algorithm, slots=8)
+    schedules.plan(schedules.Channels(h, [2, 2], 10, -85), algorithm, slots=8)
+
+
+def one_joint_slot(problem):
+    """`joint` itself would also compile the WMMSE kernel, which the other process is busy with."""
+    solver = SlotSolver(problem)
+    return schedules.Allocation([solver.as_set(solver.start(0))], [problem.slots])
 
 
 def decode_a_packet():
@@ -23,7 +29,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         for job in [
             pool.submit(plan_with, "column-generation"),
-            pool.submit(plan_with, "two-stage", "joint"),
+            pool.submit(plan_with, one_joint_slot),
             pool.submit(decode_a_packet),
         ]:
             job.result()

@@ -1,5 +1,6 @@
 """Fixtures that the whole suite shares."""
 
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -10,6 +11,10 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, max_examples=15, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all the modules and tests again
 
 
 def pytest_runtest_setup(item):
@@ -50,3 +55,9 @@ def cli(capsys):
         return Outcome(exit_info.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def undrawn_plots(monkeypatch):
+    """Reports keep their text and get empty plots, whose drawing takes longer than a small run."""
+    monkeypatch.setattr("testbed.report.page.picture_bytes", lambda figure, suffix: b"")

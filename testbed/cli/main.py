@@ -21,7 +21,9 @@ EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 
 
-def build_app() -> typer.Typer:
+def build_app(command: str | None = None) -> typer.Typer:
+    """With the name of a command, only that one is loaded, which is quicker."""
+    is_known = any(command in names for names in COMMANDS.values())
     app = typer.Typer(
         help="Sound channels, schedule users fairly, push precoders to radios, and measure what arrives.",
         no_args_is_help=True,
@@ -31,6 +33,8 @@ def build_app() -> typer.Typer:
     )
     for panel, names in COMMANDS.items():
         for name in names:
+            if is_known and name != command:
+                continue
             module = f"testbed.cli.commands.{'import_' if name == 'import' else name.replace('-', '_')}"
             app.command(name, rich_help_panel=panel)(importlib.import_module(module).command)
     app.callback()(_before_any_command)
@@ -54,9 +58,10 @@ def _before_any_command(
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit: 0 is success, 2 is bad input, 1 is any other failure."""
     escape_what_cannot_be_printed()
+    words = sys.argv[1:] if arguments is None else arguments
     try:
         with reliable_ctrl_c():
-            build_app()(arguments, prog_name="testbed")
+            build_app(next(iter(words), None))(arguments, prog_name="testbed")
     except Exception as error:
         exit_code = _exit_code(error)
         if exit_code is None or os.environ.get("TESTBED_DEBUG"):

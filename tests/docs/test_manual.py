@@ -76,6 +76,7 @@ def test_the_tutorial_begins_with_the_demo_which_says_what_each_user_got(cli):
 
 
 @pytest.mark.parametrize(("section", "folder"), [(1, "replay"), (2, "pushed"), (3, "rehearsal")])
+@pytest.mark.usefixtures("undrawn_plots")
 def test_the_tutorials_steps_deliver_what_they_predict(cli, section, folder):
     if "libiio" in TUTORIAL[section]:
         require_libiio()
@@ -101,6 +102,7 @@ def test_the_readmes_commands(cli):
 @pytest.mark.parametrize(
     "code", blocks((ROOT / "docs/python-api.md").read_text(), "python"), ids=["plan", "bench"]
 )
+@pytest.mark.usefixtures("undrawn_plots")
 def test_the_api_pages_code(code):
     names = {}
     exec(code, names)

@@ -33,6 +33,7 @@ def test_a_run_gets_its_report(v1, cli):
     assert f"{stored(v1 / 'run')['delivered_sum_rate']:.1f}" in page
 
 
+@pytest.mark.usefixtures("undrawn_plots")
 def test_a_run_is_resumed(v1, cli):
     periods = {path: path.read_bytes() for path in (v1 / "run/periods").glob("*/*")}
     before = stored(v1 / "run")
@@ -50,6 +51,7 @@ def test_a_sweep_is_shown_and_gets_its_report(v1, cli):
     assert before["title"] in (v1 / "sweep/report.html").read_text()
 
 
+@pytest.mark.usefixtures("undrawn_plots")
 def test_a_sweep_is_resumed_without_computing_its_points_again(v1, cli):
     before = stored(v1 / "sweep")
     after = cli("sweep", v1 / "sweep.yaml", "-o", v1 / "sweep", "--json").json

@@ -28,7 +28,9 @@ def connect(address: str) -> Iterator[Any]:
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise InputError("--cluster needs Dask. Install it: pip install 'mimo-testbed[cluster]'") from None
+        raise InputError(
+            "--cluster needs Dask, which mimo-testbed[cluster] brings. In a checkout: pip install '.[cluster]'"
+        ) from None
     try:
         host, port = get_address_host_port(address)
     except (ValueError, NotImplementedError):

@@ -18,6 +18,7 @@ def room(cli, tmp_path):
     return path
 
 
+@pytest.mark.usefixtures("undrawn_plots")
 def test_a_replay_runs_a_period_a_snapshot_and_is_kept_unless_forced(cli, room, tmp_path):
     folder = tmp_path / "run"
     replay = ("run", "--replay", room, "-o", folder, "--slots", 3, "--algorithm", "TDMA")

@@ -67,6 +67,7 @@ def test_files_cross_a_labs_air_byte_for_byte(cli, tmp_path):
 
 @pytest.mark.parametrize("loss_db", [42, 200])
 @pytest.mark.slow
+@pytest.mark.usefixtures("undrawn_plots")
 def test_a_user_out_of_reach_gets_no_file_and_is_named(cli, tmp_path, loss_db):
     bench, channels = write_bench(tmp_path, {}, 1, Sizes(users=3, slots=6)), Channels.load(tmp_path / "h.h5")
     gains = np.array([1, 10 ** (-loss_db / 20), 1])[:, None, None]

@@ -106,6 +106,7 @@ def test_ctrl_c_mutes_and_records_the_status_and_a_second_run_was_refused(rig, s
     assert (summary["status"], summary["periods"]) == ("interrupted", 1)
 
 
+@pytest.mark.usefixtures("undrawn_plots")
 def test_the_commands_report_on_a_killed_run_and_resume_it(tmp_path, cli):
     with open_rig(tmp_path, small_bench(), own_air=False) as rig:
         folder = tmp_path / "run"

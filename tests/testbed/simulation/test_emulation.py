@@ -97,6 +97,7 @@ def test_a_port_that_is_taken(cli):
 
 @pytest.mark.parametrize("example", ["emulated-plutos.yaml", "emulated-adrv9009.yaml"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("undrawn_plots")
 def test_the_loop_runs_on_an_example_bench_and_leaves_it_silent(cli, tmp_path, example):
     require_libiio()
     with example_on_free_ports(example, tmp_path) as path, emulating(path):

@@ -20,7 +20,7 @@ def cluster(tmp_path):
     try:
         from distributed import Client
     except ImportError:
-        missing("pip install 'mimo-testbed[cluster]'")
+        missing("pip install '.[cluster]'")
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     file = tmp_path / "scheduler.json"
     with ExitStack() as stack:
