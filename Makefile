@@ -6,10 +6,11 @@ BIN := .venv/bin
 demo: .venv/installed-product
 	$(BIN)/testbed demo
 
-# More workers than cores, because the fault tests mostly wait for leases to run out.
+# More workers than cores, because the fault tests mostly wait for leases to run out. A file stays with one worker,
+# so that its fixtures are made once.
 test: .venv/installed-test
 	$(BIN)/python -m tests.compile_kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

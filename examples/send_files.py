@@ -13,7 +13,7 @@ import testbed
 bench = testbed.simulated_bench(aps=2, users=4, ap_antennas=2, impairments="lab", radius="10 m", seed=1)
 files = {user.name: Path(f"for-{user.name}.bin") for user in bench.users}
 for path in files.values():
-    path.write_bytes(os.urandom(20_000))
+    path.write_bytes(os.urandom(10_000))
 
 summary = testbed.send(bench.with_schedule(slots=25), files, "sent", overwrite=True)
 

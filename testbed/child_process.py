@@ -34,13 +34,13 @@ def is_child_in_state(pid: int, state: Literal["WSTOPPED", "WEXITED"]) -> bool:
 
 class Child:
     def __init__(self, module: str, name: str, settings: object) -> None:
-        """Run `module` as a script. `name` is only for people who list processes."""
+        """Run the `main` of `module`. `name` is only for people who list processes."""
         self.announcement: str | None = None
         """The child's latest line."""
         # With our own search path the child finds the same drivers, and no `testbed` in the working folder.
         search_path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)  # noqa: PTH100
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module, name],
+            [sys.executable, "-P", "-m", "testbed.child_main", module, name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},

@@ -17,7 +17,7 @@ def plan_with(algorithm):
 def one_joint_slot(problem):
     """`joint` itself would also compile the WMMSE kernel, which the other process is busy with."""
     solver = SlotSolver(problem)
-    return schedules.Allocation([solver.as_set(solver.start(0))], [problem.slots])
+    return schedules.Allocation([solver.as_set(solver.start(range(problem.users)))], [problem.slots])
 
 
 def decode_a_packet():

@@ -14,7 +14,3 @@ def main() -> None:
     server = Server(parent.read_settings(NodeSettings), Address(LOOPBACK, 0))
     parent.announce(str(server.address))
     server.serve(each_tick=parent.watch(server.stop))
-
-
-if __name__ == "__main__":
-    main()

@@ -183,7 +183,3 @@ def main() -> None:
     settings.deadlines.remove()
     sys.stderr.flush()
     os._exit(0)  # A thread may still be reading standard input, and Python would not end over it.
-
-
-if __name__ == "__main__":
-    main()

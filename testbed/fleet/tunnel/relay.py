@@ -112,7 +112,3 @@ def main() -> None:
     while not ended.is_set():
         relay.turn()
         check_parent()
-
-
-if __name__ == "__main__":
-    main()

@@ -29,7 +29,7 @@ def connect(address: str) -> Iterator[Any]:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
-            "--cluster needs Dask, which mimo-testbed[cluster] brings. In a checkout: pip install '.[cluster]'"
+            "--cluster needs Dask, from mimo-testbed[cluster]. In a checkout, run pip install '.[cluster]'"
         ) from None
     try:
         host, port = get_address_host_port(address)
