@@ -61,3 +61,11 @@ def cli(capsys):
 def undrawn_plots(monkeypatch):
     """Reports keep their text and get empty plots, whose drawing takes longer than a small run."""
     monkeypatch.setattr("testbed.report.page.picture_bytes", lambda figure, suffix: b"")
+
+
+@pytest.fixture
+def without_nodes(monkeypatch):
+    """Simulated radios stay in this process. For tests that are not about how radios are reached."""
+    from benchmarks.local_link import open_local_bench
+
+    monkeypatch.setattr("testbed.link.opening.open_bench", open_local_bench)

@@ -18,6 +18,7 @@ class LocalFleet:
     def __init__(self, bench: Bench, air_address: str, clock: Clock) -> None:
         self.clock = clock
         self.present: dict[str, RadioInfo] = {}
+        self.lost: dict[str, str] = {}
         self.radios: dict[str, Radio] = {}
         self._specs = {radio.name: radio.spec(air_address) for radio in bench.radios}
         self._triggered: list[str] = []

@@ -36,6 +36,6 @@ def test_planning_for_the_table_serves_the_worst_user_better(run):
     assert names["planned"].user_rates.min() > 1.05 * names["scored"].min()
 
 
-@pytest.mark.usefixtures("undrawn_plots")
+@pytest.mark.usefixtures("undrawn_plots", "without_nodes")
 def test_files_cross_the_lab(run):
     assert all(file["received"] for file in run("send_files")["summary"]["files"])

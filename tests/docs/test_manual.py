@@ -77,9 +77,11 @@ def test_the_tutorial_begins_with_the_demo_which_says_what_each_user_got(cli):
 
 @pytest.mark.parametrize(("section", "folder"), [(1, "replay"), (2, "pushed"), (3, "rehearsal")])
 @pytest.mark.usefixtures("undrawn_plots")
-def test_the_tutorials_steps_deliver_what_they_predict(cli, section, folder):
+def test_the_tutorials_steps_deliver_what_they_predict(cli, request, section, folder):
     if "libiio" in TUTORIAL[section]:
         require_libiio()
+    else:
+        request.getfixturevalue("without_nodes")
     run_all(cli, commands(TUTORIAL[section]))
     summary = cli("show", folder, "--json").json
     assert summary["delivered_sum_rate"] == pytest.approx(summary["predicted_sum_rate"], rel=0.1)
@@ -102,7 +104,7 @@ def test_the_readmes_commands(cli):
 @pytest.mark.parametrize(
     "code", blocks((ROOT / "docs/python-api.md").read_text(), "python"), ids=["plan", "bench"]
 )
-@pytest.mark.usefixtures("undrawn_plots")
+@pytest.mark.usefixtures("undrawn_plots", "without_nodes")
 def test_the_api_pages_code(code):
     names = {}
     exec(code, names)

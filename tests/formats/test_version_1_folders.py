@@ -33,7 +33,7 @@ def test_a_run_gets_its_report(v1, cli):
     assert f"{stored(v1 / 'run')['delivered_sum_rate']:.1f}" in page
 
 
-@pytest.mark.usefixtures("undrawn_plots")
+@pytest.mark.usefixtures("undrawn_plots", "without_nodes")
 def test_a_run_is_resumed(v1, cli):
     periods = {path: path.read_bytes() for path in (v1 / "run/periods").glob("*/*")}
     before = stored(v1 / "run")

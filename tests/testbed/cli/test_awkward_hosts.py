@@ -37,7 +37,7 @@ def test_a_missing_font_is_named(cli, named, tmp_path, monkeypatch):
     assert "fonts-noto-cjk" in cli("show", named, "-o", tmp_path / "c.png").err
 
 
-@pytest.mark.usefixtures("undrawn_plots")
+@pytest.mark.usefixtures("undrawn_plots", "without_nodes")
 def test_a_run_without_its_report_says_how_to_get_one(cli, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -18,7 +18,7 @@ def room(cli, tmp_path):
     return path
 
 
-@pytest.mark.usefixtures("undrawn_plots")
+@pytest.mark.usefixtures("undrawn_plots", "without_nodes")
 def test_a_replay_runs_a_period_a_snapshot_and_is_kept_unless_forced(cli, room, tmp_path):
     folder = tmp_path / "run"
     replay = ("run", "--replay", room, "-o", folder, "--slots", 3, "--algorithm", "TDMA")
@@ -59,6 +59,7 @@ def test_ctrl_c_before_the_run_begins_does_not_show_an_older_run_as_its_result(
     assert "interrupted" in outcome.err
 
 
+@pytest.mark.usefixtures("without_nodes")
 def test_a_scheduler_that_fails_at_once_leaves_the_folder_as_it_was(cli, room, tmp_path):
     own = tmp_path / "own.py"
     own.write_text("def schedule(problem):\n    print('thinking')\n    raise ValueError('no idea')\n")

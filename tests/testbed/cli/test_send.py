@@ -23,6 +23,7 @@ def has_landed(folder, user):
     return landed.exists() and landed.read_bytes() == (folder / f"{user}.bin").read_bytes()
 
 
+@pytest.mark.usefixtures("without_nodes")
 def test_a_coded_run_reports_goodput_in_both_forms(cli, tmp_path):
     bench = write_bench(tmp_path, {}, 1, Sizes())
     summary = cli("run", bench, "--coded", "--periods", 2, "-o", tmp_path / "out", "--json").json
@@ -67,7 +68,7 @@ def test_files_cross_a_labs_air_byte_for_byte(cli, tmp_path):
 
 @pytest.mark.parametrize("loss_db", [42, 200])
 @pytest.mark.slow
-@pytest.mark.usefixtures("undrawn_plots")
+@pytest.mark.usefixtures("undrawn_plots", "without_nodes")
 def test_a_user_out_of_reach_gets_no_file_and_is_named(cli, tmp_path, loss_db):
     bench, channels = write_bench(tmp_path, {}, 1, Sizes(users=3, slots=6)), Channels.load(tmp_path / "h.h5")
     gains = np.array([1, 10 ** (-loss_db / 20), 1])[:, None, None]

@@ -1,4 +1,4 @@
-"""The continuous loop, with real node processes."""
+"""The continuous loop."""
 
 import numpy as np
 import pytest
@@ -55,6 +55,7 @@ def test_users_join_and_leave_and_each_period_starts_from_the_last(small_bench, 
     assert summary["delivered_sum_rate"] == pytest.approx(summary["predicted_sum_rate"], rel=0.05)
 
 
+@pytest.mark.usefixtures("without_nodes")
 def test_a_stale_channel_costs_rate_and_calls_for_a_new_sounding(small_bench, tmp_path):
     air = recording(tmp_path / "room.h5", [[], [], [0, 1, 2], [], []])
     _, periods = run(small_bench(air=air, sounding={"every": 10}), tmp_path / "run", 3)
@@ -65,6 +66,7 @@ def test_a_stale_channel_costs_rate_and_calls_for_a_new_sounding(small_bench, tm
     assert {user["cause"] for user in periods[1]["users"]} == {"stale channel"}
 
 
+@pytest.mark.usefixtures("without_nodes")
 def test_a_moving_user_gets_slots_of_its_own_until_it_is_still(small_bench, tmp_path):
     air = recording(tmp_path / "room.h5", [[], [1], [1], [], []])
     folder = tmp_path / "run"
@@ -82,6 +84,7 @@ def test_a_moving_user_gets_slots_of_its_own_until_it_is_still(small_bench, tmp_
     assert all(user["delivered_rate"] > 0.9 * user["predicted_rate"] for user in others)
 
 
+@pytest.mark.usefixtures("without_nodes")
 def test_an_algorithm_of_ones_own_runs_and_free_aps_serve_each_user_alone(small_bench, tmp_path):
     from schedules.algorithms.column_generation import schedule
 
@@ -98,6 +101,7 @@ def test_an_algorithm_of_ones_own_runs_and_free_aps_serve_each_user_alone(small_
     assert summary["delivered_sum_rate"] > 0.9 * summary["predicted_sum_rate"]
 
 
+@pytest.mark.usefixtures("without_nodes")
 def test_shares_can_be_given_in_python_as_plan_takes_them(small_bench, tmp_path):
     bench = small_bench()
     with pytest.raises(InputError, match="time_limit_s"):
