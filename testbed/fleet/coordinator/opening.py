@@ -16,6 +16,7 @@ from testbed.fleet import messages
 from testbed.fleet.addresses import host_names
 from testbed.fleet.coordinator.calls import Outcome, Outdated, Patience, call
 from testbed.fleet.coordinator.fleet import NodeFleet
+from testbed.fleet.coordinator.heap import share_one_heap
 from testbed.fleet.coordinator.local_nodes import LocalNode, group_local_radios, kept_alive
 from testbed.fleet.coordinator.nodes import Node, RemoteNode
 from testbed.fleet.coordinator.presence import Presence
@@ -49,6 +50,7 @@ def open_bench(bench: Bench, wait_for_hosts_s: float = WAIT_FOR_HOSTS_S) -> Iter
 
     Raises BenchError, before any radio is touched, if another coordinator holds the bench.
     """
+    share_one_heap()
     remote = [RemoteNode(bench, host) for host in host_names(bench)]
     local: list[LocalNode] = []
     coordinator = messages.Identity(f"process {os.getpid()} on {socket.gethostname()}", secrets.token_hex(16))
