@@ -92,3 +92,29 @@ def test_they_agree_with_quadriga_lib(tmp_path):
     grid = np.arange(16) / 16 - 0.5
     theirs = library.channel.baseband_freq_response([gains], [delays_s], bandwidth=20e6, pilot_grid=grid)
     assert_allclose(h, np.moveaxis(theirs[..., 0], 2, 0), atol=1e-4)
+
+
+def save_deepmimo(path, user_fields):
+    """`dataset{ap}.user{u}`, of 2 APs and 3 users."""
+    aps = [{"user": cells([[user_fields(ap, user) for user in range(3)]])} for ap in range(2)]
+    savemat(path, {"DeepMIMO_dataset": cells([aps])})
+    return path
+
+
+def test_deepmimos_aps_stand_side_by_side(tmp_path):
+    h = gaussian(2, 3, 2, 4, 6)  # AP, user, rx, tx, subcarrier
+    path = save_deepmimo(tmp_path / "d.mat", lambda ap, user: {"channel": h[ap, user], "loc": np.ones(3)})
+    channels = import_channels(path, snr_db=20)
+    assert channels.ap_antennas.tolist() == [4, 4]
+    assert_allclose(channels.h, np.concatenate(h, axis=2).transpose(3, 0, 1, 2))
+
+
+def test_deepmimos_time_domain_gives_the_closed_form(tmp_path):
+    gains, delays_s = gaussian(2, 3, 2, 4, 5), np.random.default_rng(1).uniform(0, 3e-7, (2, 3, 5))
+    path = save_deepmimo(
+        tmp_path / "d.mat", lambda ap, user: {"channel": gains[ap, user], "ToA": delays_s[ap, user]}
+    )
+    h = import_channels(path, subcarriers=16, bandwidth="20MHz", snr_db=20).h
+    for ap, user in np.ndindex(2, 3):
+        expected = response(gains[ap, user], delays_s[ap, user], 16, 20e6)
+        assert_allclose(h[:, user, :, 4 * ap : 4 * ap + 4], expected)
