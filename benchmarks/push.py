@@ -12,14 +12,17 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
 
+from benchmarks.lab import Sizes, write_bench
 from calibration.frames import ApSchedule, Correction
 from calibration.ofdm import FrameLayout
 from drivers.radio import RadioSettings
 from testbed.api import run_bench
+from testbed.bench.file import read_bench
 from testbed.bench.model import Bench
 from testbed.fleet import OpenBench, open_bench
 from testbed.runs.contents import Record
@@ -128,6 +131,18 @@ def time_periods(bench: Bench, periods: int) -> None:
         print(f"  {step:10} {where:15} {1e3 * seconds:8.1f} ms  {seconds / total_s:6.1%}")
 
 
+def time_lab_periods(periods: int = 10) -> None:
+    """By the air's own clock, which charges what USB would take."""
+    with tempfile.TemporaryDirectory() as folder:
+        bench = read_bench(write_bench(Path(folder), {"impairments": "lab"}, 1, Sizes()))
+        pace = run_bench(bench, Path(folder, "run"), periods, report=False)["pace"]
+    print(
+        f"\nIn the lab air, a period of {Sizes().slots} slots takes {pace['period_s']:.2f} s, or "
+        f"{1e3 * pace['slot_s']:.0f} ms a slot, on channels that are {pace['channel_age_s']:.2f} s old "
+        f"(means of {periods})."
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--aps", type=int, default=16)
@@ -142,6 +157,7 @@ def main() -> None:
         bench = simulated_bench(options.aps, options.users // 2, ap_antennas=2, delay_spread="50 ns")
         sounding = replace(bench.sounding, subbands=LAYOUT.subbands)
         time_periods(replace(bench, sounding=sounding), options.periods)
+        time_lab_periods()
     raise SystemExit(not is_met)
 
 
