@@ -129,7 +129,6 @@ def test_free_running_aps_allow_for_each_others_symbol_edges_under_multipath():
         assert share_delivered(link.deliver(plan(link, slots=12))) == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.slow
 @pytest.mark.usefixtures("without_nodes")
 def test_a_long_wait_for_the_plan_costs_little_and_isolates_nobody(tmp_path):
     bench = read_bench(write_bench(tmp_path, moving_at(0.1) | {"plan_time": 5}, 2, Sizes()))
