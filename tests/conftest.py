@@ -3,11 +3,15 @@
 import gc
 import json
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from drivers.emulator.models import emulate_loopback
+from tests.drivers.boards.rig import require_libiio
 
 settings.register_profile("seeded", derandomize=True, max_examples=15, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -29,6 +33,23 @@ def reference_data():
     if not folder:
         pytest.skip("set TESTBED_REFERENCE_DATA to the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as exits:
+        yield exits
+
+
+@pytest.fixture
+def adi():
+    return require_libiio()
+
+
+@pytest.fixture
+def emulate(stack, adi):
+    """`emulate("pluto", 2)`: a board with TX looped to RX."""
+    return lambda *arguments, **options: stack.enter_context(emulate_loopback(*arguments, **options))
 
 
 @dataclass

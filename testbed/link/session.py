@@ -232,9 +232,8 @@ class LinkSession:
             self._diagnose(
                 {names[user]: time_s for user, time_s in period.follower.coherence_times_s.items()}
             ),
+            missed_shares={names[user]: share for user, share in period.follower.missed_shares.items()},
         )
-        missed = {names[user]: share for user, share in period.follower.missed_shares.items()}
-        delivery = replace(delivery, missed_shares=missed)
         if short := users_who_fell_short(delivery):
             change = channel_change(sounded.replace(user_names=names, ap_names=aps), self.sound(short))
             delivery = replace(delivery, causes=likely_causes(delivery, change))

@@ -1,28 +1,10 @@
-"""Emulated boards and open radios that end with their test."""
+"""Open radios that end with their test."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
-from drivers.emulator.models import emulate_loopback
-from tests.drivers.boards.rig import open_board, require_libiio, settings_for
-
-
-@pytest.fixture
-def stack():
-    with ExitStack() as exits:
-        yield exits
-
-
-@pytest.fixture
-def adi():
-    return require_libiio()
-
-
-@pytest.fixture
-def emulate(stack, adi):
-    """`emulate("pluto", 2)`: a board with TX looped to RX."""
-    return lambda *arguments, **options: stack.enter_context(emulate_loopback(*arguments, **options))
+from tests.drivers.boards.rig import open_board, settings_for
 
 
 @pytest.fixture
